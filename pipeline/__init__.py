@@ -1,0 +1,19 @@
+"""What happens when. The names in `__all__` are the public API; the modules behind them are internal."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError
+    from .results import Results, open_results
+
+__all__ = ["InputError", "Results", "open_results"]
+
+_HOMES = {"InputError": "errors", "Results": "results", "open_results": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on demand, so that `seastack --help` imports no numerical library.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

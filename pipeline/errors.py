@@ -1,0 +1,12 @@
+"""The error that users can act on."""
+
+
+class InputError(Exception):
+    """Bad input or usage. Each problem names the file, the place in it and the remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)

@@ -1,0 +1,49 @@
+"""Columns into Parquet, under a table's schema."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import xxhash
+
+
+def file_stem(name: str) -> str:
+    """A safe file name for any user's name, distinct also where the file system ignores case."""
+    readable = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:40] or "x"
+    return f"{readable}-{xxhash.xxh32_hexdigest(name.encode())}"
+
+
+def to_arrow(schema: pa.Schema, columns: Mapping[str, Any] | Any) -> pa.Table:
+    """From a data frame, or arrays and scalars by name. Absent columns are null (NaN in pandas).
+
+    A time may be given as float seconds since 1970.
+    """
+    given = {name: columns[name] for name in schema.names if name in columns}
+    sized = [len(value) for value in given.values() if isinstance(value, pa.Array) or np.ndim(value)]
+    rows = sized[0] if sized else min(len(given), 1)
+    return pa.table([_column(given.get(field.name), field.type, rows) for field in schema], schema=schema)
+
+
+def to_parquet(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    repeated = [
+        name for name in table.column_names if name not in ("real", "imag", "noise", "uncertainty", "density")
+    ]
+    pq.write_table(table, sink, use_dictionary=repeated, write_statistics=False)  # pyright: ignore[reportArgumentType]
+    return sink.getvalue().to_pybytes()
+
+
+def _column(value: Any, kind: pa.DataType, rows: int) -> pa.Array:
+    if value is None:
+        return pa.nulls(rows, kind)
+    if isinstance(value, pa.Array):
+        return value.cast(kind)
+    if np.ndim(value) == 0:
+        return pa.repeat(_column([value], kind, 1)[0], rows)
+    if pa.types.is_timestamp(kind) and np.asarray(value[:1]).dtype.kind == "f":
+        microseconds = np.rint(np.asarray(value) * 1e6)
+        return pa.array(np.nan_to_num(microseconds).astype(np.int64), kind, mask=np.isnan(microseconds))
+    return pa.array(value, kind) if len(value) else pa.array([], kind)

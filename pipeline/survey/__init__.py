@@ -1,0 +1,1 @@
+"""Reading survey.toml and the tables that it names."""

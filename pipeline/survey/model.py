@@ -1,0 +1,89 @@
+"""A survey as loaded: SI units, UTC seconds since 1970, azimuths from grid north."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from ...stages.arrays import Complexes, Floats
+from ...stages.navigation import Navigation
+
+
+class Response(Protocol):
+    """Counts per V/m, or per A/m, as a function of frequency, with exp(+iwt). Must pickle."""
+
+    @property
+    def origin(self) -> str:
+        """The file that it came from, for messages."""
+        ...
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """Where it is known; (0, inf) if everywhere."""
+        ...
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes if and only if the numbers do."""
+        ...
+
+    def __call__(self, frequency_hz: Floats) -> Complexes:
+        """NaN outside `band_hz`."""
+        ...
+
+
+@dataclass(frozen=True)
+class Channel:
+    code: str  # as in the raw files
+    component: str  # ex, ey, hx, hy, ez or hz
+    response: Response  # a vertical sensor that points up has its sign folded in here
+    azimuth_deg: float  # clockwise from the receiver's heading: as a rule 0 for x, 90 for y
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The recorder's time minus true UTC is 0 at `set_s` and `error_s` at `checked_s`, and linear."""
+
+    set_s: float
+    checked_s: float
+    error_s: float
+
+
+@dataclass(frozen=True)
+class Receiver:
+    name: str
+    easting_m: float
+    northing_m: float
+    depth_m: float
+    heading_deg: float | None  # None: estimate it
+    clock: Clock | None
+    files: tuple[Path, ...]  # sorted; empty while the receiver is pending
+
+
+@dataclass(frozen=True)
+class Waveform:
+    fractions: tuple[float, ...]  # of the period, rising from 0: where each level starts
+    levels: tuple[float, ...]
+    start_s: float
+
+
+@dataclass(frozen=True)
+class Source:
+    dipole_length_m: float
+    period_s: float
+    navigation: Navigation
+    current_files: tuple[Path, ...]  # empty with a nominal waveform
+    amperes_per_count: float | None
+    waveform: Waveform | None  # None with a measured current
+
+
+@dataclass(frozen=True)
+class Survey:
+    path: Path  # of survey.toml
+    name: str
+    crs: str | None
+    sea_resistivity_ohm_m: float | None
+    source: Source | None  # None for an MT-only survey, and for already stacked data
+    receivers: tuple[Receiver, ...]  # empty for already stacked data
+    stacked_files: tuple[Path, ...]  # already stacked data; empty for raw time series
+    input_files: tuple[Path, ...]  # survey.toml and every table and calibration that it names
+    warnings: tuple[str, ...]

@@ -1,0 +1,1 @@
+"""What things are: models of the input files, and schemas of the result tables."""

@@ -1,0 +1,5 @@
+from .base import Strict
+
+
+class ApertureConfig(Strict):
+    pass

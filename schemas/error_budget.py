@@ -1,0 +1,5 @@
+from .base import Strict
+
+
+class ErrorBudget(Strict):
+    pass

@@ -1,0 +1,56 @@
+"""manifest.json: what was run on what."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+
+class SurveyFacts(_Record):
+    """What readers of the results need to know of the acquisition."""
+
+    name: str
+    path: str
+    crs: str | None = None
+    stacked_input: bool = False
+    sea_resistivity_ohm_m: float | None = None
+    dipole_length_m: float | None = None
+    period_s: float | None = None
+    frequencies_hz: list[float] = []
+
+
+class StageRecord(_Record):
+    """A node of the DAG as it ran."""
+
+    name: str
+    needs: list[str]
+    computed: int = 0
+    cached: int = 0
+    seconds: float = 0.0
+
+
+class PreviousRun(_Record):
+    """The last complete run in the same folder."""
+
+    finished: datetime
+    receivers: dict[str, str]  # name: status
+    lines: list[str]
+    findings: list[tuple[str, str, str, str]]  # receiver, line, check, severity; those that were not ok
+
+
+class Manifest(_Record):
+    format_version: int
+    complete: bool
+    started: datetime
+    finished: datetime | None = None
+    versions: dict[str, str] = {}
+    survey: SurveyFacts
+    config: dict[str, Any] = {}  # with every default and every choice of the run filled in
+    inputs: dict[str, str] = {}  # path from the survey's folder: fingerprint of the content
+    stages: list[StageRecord] = []
+    receivers: dict[str, str] = {}  # name: status
+    previous: PreviousRun | None = None

@@ -1,0 +1,5 @@
+from .base import Strict
+
+
+class QcConfig(Strict):
+    pass

@@ -1,0 +1,216 @@
+"""Arrow schemas of the result tables. Each column's unit and meaning is in its metadata."""
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+
+CONVENTIONS = {
+    "format_version": str(FORMAT_VERSION),
+    "time_dependence": "exp(+iwt)",
+    "axes": "x north (or along x_azimuth_deg, where the table has it), y 90 degrees clockwise from x, z down",
+    "north": "grid north; true north where the survey has no crs",
+    "errors": "rms of the complex error; real and imaginary part each have 1/sqrt(2) of it",
+    "time": "UTC",
+}
+FIELD_UNIT = "E: V/(A m^2); H: 1/m^2"
+DENSITY_UNIT = "E: V/m/sqrt(Hz); H: A/m/sqrt(Hz)"
+
+
+def column(name: str, kind: pa.DataType, meaning: str, unit: str = "") -> pa.Field:
+    return pa.field(name, kind, metadata={"meaning": meaning, "unit": unit})
+
+
+def text(name: str, meaning: str) -> pa.Field:
+    return column(name, pa.string(), meaning)
+
+
+def number(name: str, meaning: str, unit: str = "") -> pa.Field:
+    return column(name, pa.float64(), meaning, unit)
+
+
+def instant(name: str, meaning: str) -> pa.Field:
+    return column(name, pa.timestamp("us", tz="UTC"), meaning)
+
+
+def table(row: str, *columns: pa.Field) -> pa.Schema:
+    return pa.schema(columns, metadata={"row": row, **CONVENTIONS})
+
+
+def parts(what: str, unit: str) -> tuple[pa.Field, pa.Field]:
+    return number("real", f"real part of {what}", unit), number("imag", f"imaginary part of {what}", unit)
+
+
+RECEIVER = text("receiver", "the receiver's name")
+LINE = text("line", "the towline's name")
+FREQUENCY = number("frequency_hz", "frequency", "Hz")
+COMPONENT = text("component", "ex, ey, hx, hy, and ez, hz where recorded")
+SENSOR = text("component", "the sensor: ex, ey, hx, hy, ez or hz, on the receiver's own axes")
+CHANNEL = text("channel", "the channel's code in the raw files")
+METHOD = text("method", "the cleaning method")
+DATUM = column("datum", pa.int64(), "a number that is unique within the receiver")
+STACK_KEY = (RECEIVER, LINE, instant("time", "the stack's centre"), FREQUENCY)
+
+
+def _datum(unit: str) -> tuple[pa.Field, ...]:
+    return (
+        *STACK_KEY,
+        COMPONENT,
+        number("offset_m", "horizontal range, negative while the source approaches", "m"),
+        number("x_azimuth_deg", "azimuth of x, the line's direction of travel", "degree"),
+        *parts("the field per unit source moment", unit),
+        number("noise", "additive error, measured from the data", unit),
+        number("uncertainty", "noise, multiplicative error and impedance error together", unit),
+        column("segments", pa.int32(), "segments in the stack; 0 if unknown"),
+        number("source_easting_m", "of the dipole's centre", "m"),
+        number("source_northing_m", "of the dipole's centre", "m"),
+        number("source_depth_m", "of the dipole's centre, below the sea surface", "m"),
+        number("source_azimuth_deg", "of the dipole", "degree"),
+        number("source_dip_deg", "of the dipole, positive down", "degree"),
+    )
+
+
+RECEIVER_TABLES: dict[str, pa.Schema] = {
+    "receivers": table(
+        "a receiver",
+        RECEIVER,
+        text("status", "ok, warning, failed, or pending where no file matches yet"),
+        text("message", "what is wrong, one line a problem"),
+        number("easting_m", "position", "m"),
+        number("northing_m", "position", "m"),
+        number("depth_m", "below the sea surface", "m"),
+        number("heading_deg", "azimuth of the x sensor, as used", "degree"),
+        text("heading_origin", "table, data, file (already stacked data) or unknown"),
+        number("data_heading_deg", "the heading that the data give", "degree"),
+        number("data_heading_error_deg", "its standard error", "degree"),
+        number("heading_misfit_deg", "the data's heading minus the table's", "degree"),
+        text(
+            "impedance_origin",
+            "of Z in cleaning: measured, edi, far_offsets, model or none; joined by + if mixed",
+        ),
+        number("top_resistivity_ohm_m", "the top formation's, as up_down used it", "ohm m"),
+        column("covariance_measured", pa.bool_(), "whether the E-H covariance was measured"),
+        number("sample_rate_hz", "the lowest of its channels", "Hz"),
+        instant("record_start", "the first sample"),
+        instant("record_end", "the last sample"),
+        number("source_off_s", "recorded time with the source off", "s"),
+    ),
+    "fields": table("a stack of one component", *_datum(FIELD_UNIT)),
+    "covariance": table(
+        "a pair of components of a stack; the pair in reverse order is the conjugate",
+        *STACK_KEY,
+        text("component_1", "the first component"),
+        text("component_2", "the second component, which is conjugated"),
+        *parts("the mean of error 1 times conjugate error 2", "product of the two fields' units"),
+    ),
+    "impedance": table(
+        "an element of Z, x north",
+        RECEIVER,
+        FREQUENCY,
+        text("component", "xx, xy, yx or yy"),
+        *parts("Z = E/H", "ohm"),
+        number("noise", "error of Z", "ohm"),
+        number("apparent_resistivity_ohm_m", "|Z|^2 / (w mu0)", "ohm m"),
+        number("phase_deg", "from -180 to 180, never folded", "degree"),
+        number("coherence", "share of the power of this row's E that H explains, from 0 to 1"),
+        text("origin", "remote_reference, single_site, edi, far_offsets or model"),
+        text("reference", "the remote reference, if any"),
+    ),
+    "cleaned": table(
+        "a cleaned datum",
+        *_datum("V/(A m^2); per Hz for frequency_derivative; 1 for synthetic_aperture"),
+        METHOD,
+        DATUM,
+    ),
+    "weights": table(
+        "a term of a datum",
+        RECEIVER,
+        METHOD,
+        DATUM,
+        *(field.with_name(f"term_{field.name}") for field in (*STACK_KEY, COMPONENT)),
+        *parts("the weight", "the datum's unit over the field's"),
+    ),
+    "masks": table(
+        "a stretch of one channel that was not used",
+        RECEIVER,
+        CHANNEL,
+        SENSOR,
+        text("reason", "spike, step, clip, flat, nan or gap"),
+        instant("start", "its start"),
+        instant("end", "its end"),
+    ),
+    "overview": table(
+        "a few minutes of one channel",
+        RECEIVER,
+        CHANNEL,
+        SENSOR,
+        instant("time", "the stretch's centre"),
+        number("duration_s", "its length", "s"),
+        number("present", "share of it that has samples"),
+        number("minimum", "lowest sample", "count"),
+        number("maximum", "highest sample", "count"),
+        number("rms", "of the differences between neighbouring samples", "count"),
+    ),
+    "spectrogram": table(
+        "one channel's spectrum at one time, source on or off",
+        RECEIVER,
+        SENSOR,
+        instant("time", "the stretch's centre"),
+        FREQUENCY,
+        number("density", "amplitude spectral density", DENSITY_UNIT),
+    ),
+    "spectra": table(
+        "one channel's spectrum with the source off",
+        RECEIVER,
+        SENSOR,
+        FREQUENCY,
+        number("density", "amplitude spectral density", DENSITY_UNIT),
+    ),
+}
+
+SURVEY_TABLES: dict[str, pa.Schema] = {
+    "navigation": table(
+        "a row of the source's log",
+        instant("time", "the row's time"),
+        text("line", "the towline's name; empty between lines"),
+        number("easting_m", "of the dipole's centre", "m"),
+        number("northing_m", "of the dipole's centre", "m"),
+        number("depth_m", "of the dipole's centre, below the sea surface", "m"),
+        number("azimuth_deg", "of the dipole", "degree"),
+        number("dip_deg", "of the dipole, positive down", "degree"),
+        number("current_a", "as logged", "A"),
+    ),
+    "source": table(
+        "a segment of a towline",
+        instant("time", "the segment's centre"),
+        LINE,
+        number("current_a", "amplitude of the strongest harmonic; NaN where unknown", "A"),
+        number("phase_deg", "its phase", "degree"),
+        column("used", pa.bool_(), "false where the source was off, unsteady or unknown"),
+    ),
+    "qc": table(
+        "a finding",
+        text("receiver", "the receiver; empty for a finding about a line or the survey"),
+        text("line", "the line; empty for a finding about a whole receiver"),
+        text("check", "the check's name"),
+        text("severity", "ok, warning or error"),
+        text("message", "what was found"),
+        text("action", "what to do; empty if nothing"),
+        text("channel", "the channel's code, where one is at fault"),
+        instant("start", "start of the stretch concerned, if any"),
+        instant("end", "its end"),
+    ),
+    "reach": table(
+        "the usable offsets of inline E on one side of a line",
+        RECEIVER,
+        LINE,
+        FREQUENCY,
+        text("method", "raw, or a cleaning method"),
+        text("side", "in or out: the source approaching or leaving"),
+        number("nearest_m", "the nearest usable range", "m"),
+        number("farthest_m", "the farthest usable range", "m"),
+        number("towed_m", "the farthest range towed", "m"),
+        number("noise", "median noise at the far offsets", "V/(A m^2)"),
+    ),
+}
+
+TABLES = RECEIVER_TABLES | SURVEY_TABLES

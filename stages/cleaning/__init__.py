@@ -1,0 +1,1 @@
+"""Cleaning methods. Each returns weights on stacked fields; `apply_weights` does the rest."""
