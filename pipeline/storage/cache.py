@@ -1,0 +1,99 @@
+"""Results of tasks, each stored under the key of its inputs.
+
+An entry is a file of named, pickled parts, followed by their index. Each has a checksum.
+"""
+
+import json
+import os
+import pickle
+import re
+import struct
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import xxhash
+
+from .atomic import TEMPORARY_SUFFIX, atomic_file
+
+_FOOTER = struct.Struct("<QQ")  # the index's length and checksum
+_SUFFIX = ".entry"
+_OURS = re.compile(rf"[0-9a-f]{{32}}\{_SUFFIX}|\.[0-9a-f]{{32}}\{TEMPORARY_SUFFIX}")
+
+
+class DamagedEntry(Exception):
+    """The entry is gone or corrupt; a corrupt one has been removed, so that it is computed again."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: Path
+
+    def touch(self) -> bool:
+        """Mark the entry as in use; false if there is none."""
+        with suppress(OSError):
+            os.utime(self.path)
+        return self.path.is_file()
+
+    def store(self, parts: Iterable[tuple[str, Any]]) -> None:
+        index = {}
+        with atomic_file(self.path, durable=False) as file:
+            for name, value in parts:
+                data = pickle.dumps(value, protocol=5)
+                index[name] = (file.tell(), len(data), xxhash.xxh3_64_intdigest(data))
+                file.write(data)
+            # The key is in the checksum, so that one entry cannot pass for another.
+            data = json.dumps(index).encode()
+            file.write(data + _FOOTER.pack(len(data), self._index_checksum(data)))
+
+    def load(self, part: str) -> Any:
+        try:
+            with self.path.open("rb") as file:
+                start, length, checksum = self._index(file)[part]
+                file.seek(start)
+                data = file.read(length)
+        except FileNotFoundError:
+            raise DamagedEntry(str(self.path)) from None
+        if xxhash.xxh3_64_intdigest(data) != checksum:
+            raise self._discard()
+        return pickle.loads(data)
+
+    def _index(self, file: BinaryIO) -> dict[str, list[int]]:
+        end = file.seek(0, os.SEEK_END) - _FOOTER.size
+        if end < 0:
+            raise self._discard()
+        file.seek(end)
+        length, checksum = _FOOTER.unpack(file.read())
+        file.seek(max(end - length, 0))
+        data = file.read(min(length, end))
+        if self._index_checksum(data) != checksum:
+            raise self._discard()
+        return json.loads(data)
+
+    def _index_checksum(self, data: bytes) -> int:
+        return xxhash.xxh3_64_intdigest(self.path.name.encode() + data)
+
+    def _discard(self) -> DamagedEntry:
+        self.path.unlink(missing_ok=True)
+        return DamagedEntry(str(self.path))
+
+
+@dataclass(frozen=True)
+class Cache:
+    folder: Path
+
+    def entry(self, key: str) -> Entry:
+        return Entry(self.folder / key[:2] / f"{key}{_SUFFIX}")
+
+    def prune(self, unused_days: float) -> tuple[int, int]:
+        """Remove what no run has used for so long. Returns the number of files and of bytes."""
+        oldest, files, size = time.time() - unused_days * 86400, 0, 0
+        for path in self.folder.glob("[0-9a-f][0-9a-f]/*"):
+            with suppress(FileNotFoundError):
+                if _OURS.fullmatch(path.name) and (status := path.stat()).st_mtime <= oldest:
+                    path.unlink()
+                    files, size = files + 1, size + status.st_size
+        return files, size

@@ -1,0 +1,132 @@
+"""Jobs run in this process, in worker processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
+from multiprocessing.connection import wait
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError
+
+T = TypeVar("T")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+class Workers:
+    """A context manager. Processes start with the first batch that can use them."""
+
+    def __init__(self, count: int | None = None, scheduler: str | None = None) -> None:
+        if count is not None and count < 1:
+            raise InputError(f"The number of workers must be at least 1, not {count}.")
+        self.count, self.scheduler = count or available_cores(), scheduler
+        self._pool: ProcessPoolExecutor | None = None
+        self._client: Any = None
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self.scheduler:
+            self._client = self._cleanup.enter_context(_connect(self.scheduler))
+        self._cleanup.enter_context(threadpool_limits(1))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            # Whatever they are doing is either cached whole or not at all, so nothing is gained by waiting.
+            for process in list(self._pool._processes.values()):
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+        self._cleanup.close()
+
+    def map(self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], label: str) -> list[T]:
+        """`function(*job)` for each job, in order."""
+        if self._client:
+            finished = self._on_cluster(function, jobs)
+        elif self.count > 1 and len(jobs) > 1:
+            finished = self._in_processes(function, jobs)
+        else:
+            finished = ((place, function(*job)) for place, job in enumerate(jobs))
+        try:
+            results = dict(_with_progress(finished, len(jobs), label))
+        except BrokenProcessPool as error:
+            raise OSError(
+                "A worker process was killed, perhaps for lack of memory. "
+                "Run again, with fewer --workers if it recurs; finished work is kept."
+            ) from error
+        return [results[place] for place in range(len(jobs))]
+
+    def _in_processes(
+        self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterable[tuple[int, T]]:
+        if self._pool is None:
+            # Forked workers need not import everything again, which would cost each about a second.
+            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+            self._pool = ProcessPoolExecutor(self.count, context, initializer=_start_worker)
+        futures = {self._pool.submit(function, *job): place for place, job in enumerate(jobs)}
+        return ((futures[future], future.result()) for future in as_completed(futures))
+
+    def _on_cluster(
+        self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, T]]:
+        from distributed import KilledWorker
+        from distributed import as_completed as as_completed_on_cluster
+
+        futures = {self._client.submit(function, *job, pure=False): place for place, job in enumerate(jobs)}
+        try:
+            for future in as_completed_on_cluster(futures, loop=self._client.loop):
+                yield futures[future], future.result()  # pyright: ignore[reportAttributeAccessIssue]
+        except KilledWorker as error:
+            raise OSError(f"The cluster's workers keep dying: {error} Finished work is kept.") from error
+
+
+def run_all(
+    function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], workers: int | None, label: str
+) -> list[T]:
+    """One batch of jobs on this machine; `workers` None uses all its cores."""
+    with Workers(workers) as pool:
+        return pool.map(function, jobs, label)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. In seastack\'s folder, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, or use --workers."
+        ) from error
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers itself
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        wait([parent.sentinel])
+        os._exit(1)
+
+
+def _with_progress(items: Iterable[T], total: int, label: str) -> Iterable[T]:
+    if not total or not sys.stderr.isatty():
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(items, f"{label:<12}", total, console=Console(stderr=True), transient=True)
