@@ -1,0 +1,1 @@
+"""Resistivity against depth from weighted sums of stacked fields."""

@@ -1,0 +1,88 @@
+"""The fast forward model, against empymod and against finite differences."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from seastack.stages.arrays import MU_0
+from seastack.stages.inversion.layered import LayeredModel
+from seastack.stages.inversion.layers import PlaneWaveModel
+from seastack.stages.inversion.wire import CLEARANCE_M, lift_m
+from support.tows import SEA_OHM_M, empymod_fields, tow
+
+FREQUENCY_HZ = np.array([0.05, 0.75, 5.0])
+RESISTIVITY, THICKNESS = [1.0, 2.0, 100.0, 3.0], [200.0, 800.0, 50.0]
+# A ten-thousandth of any receiver's noise, for Ex, Ey, Hx, Hy, Ez and Hz.
+FLOOR = np.array([1e-20, 1e-20, 1e-17, 1e-17, 1e-20, 1e-17])
+
+
+def modelled(geometry, length_m=270.0, components=4, anisotropy=1.0):
+    model = LayeredModel(geometry, FREQUENCY_HZ, SEA_OHM_M, length_m, THICKNESS, components, anisotropy)
+    return model.values(np.log(RESISTIVITY))
+
+
+def assert_fields(found, expected, rtol=1e-4):
+    floor = FLOOR[: expected.shape[-1]]
+    assert_allclose(found / floor, expected / floor, rtol=rtol, atol=1)
+
+
+@pytest.mark.parametrize("across_m", [20, 3000], ids=["inline", "broadside"])
+@pytest.mark.parametrize(("water_m", "source_m"), [(40, 10), (100, 70), (2000, 1970), (1000, 10)])
+def test_all_six_components_agree_with_empymod(water_m, source_m, across_m):
+    geometry = tow([-14000, -900, 4000], water_m, source_m, across_m, 63, [7, -4, 12], [2, -3, 1])
+    expected = empymod_fields(geometry, FREQUENCY_HZ, 270, RESISTIVITY, THICKNESS, components=6)
+    assert_fields(modelled(geometry, components=6), expected)
+
+
+def test_a_wire_that_passes_over_the_receiver():
+    geometry = tow([0, 140], 100, 70, 5, 200, 3, 2)
+    expected = empymod_fields(geometry, FREQUENCY_HZ, 270, RESISTIVITY, THICKNESS, points=61)
+    assert_fields(modelled(geometry), expected, rtol=3e-3)
+
+
+@pytest.mark.parametrize("dip_deg", [0, 90])
+def test_a_point_dipole_over_an_anisotropic_earth(dip_deg):
+    geometry = tow([-6000, 300, 2500], 300, 250, 400, 310, 20, dip_deg)
+    expected = empymod_fields(geometry, FREQUENCY_HZ, 0, RESISTIVITY, THICKNESS, vti=2.5)
+    assert_fields(modelled(geometry, 0, anisotropy=2.5), expected)
+
+
+def test_each_stack_has_the_water_depth_of_its_receiver():
+    geometry = tow([3000, 3000, -5000, 3000], [150, 100, 150, 120], [70, 70, 110, 30], 50)
+    assert_fields(modelled(geometry), empymod_fields(geometry, FREQUENCY_HZ, 270, RESISTIVITY, THICKNESS))
+
+
+def test_a_source_below_the_receiver_is_lifted_just_clear_of_the_seabed():
+    deep = tow([3000, 4000], 500, [620, 470], 50, dip_deg=-5)
+    centre_m = 500 - CLEARANCE_M - 135 * np.sin(np.radians(5))
+    assert_allclose(lift_m(deep, 270), [620 - centre_m, 0])
+    lifted = tow([3000, 4000], 500, [centre_m, 470], 50, dip_deg=-5)
+    assert_fields(modelled(deep), empymod_fields(lifted, FREQUENCY_HZ, 270, RESISTIVITY, THICKNESS))
+
+
+def test_a_stack_does_not_depend_on_the_others():
+    geometry = tow(np.linspace(-12000, 12000, 70), 100, np.linspace(60, 80, 70), 30)
+    assert_fields(modelled(geometry)[[5, 40, 69]], modelled(geometry.take(np.array([5, 40, 69]))), rtol=1e-6)
+
+
+@pytest.mark.parametrize("anisotropy", [1.0, 2.0])
+@pytest.mark.parametrize("water_m", [60, 1500])
+def test_derivatives_agree_with_finite_differences(water_m, anisotropy):
+    random = np.random.default_rng(water_m)
+    thickness, log_resistivity = random.uniform(30, 400, 7), random.uniform(-1, 4, 8)
+    geometry = tow([-7000, 800, 3000], water_m, water_m - 30, 300, 40, 5, 3)
+    for model in (
+        LayeredModel(geometry, FREQUENCY_HZ, SEA_OHM_M, 270, thickness, 6, anisotropy),
+        PlaneWaveModel(FREQUENCY_HZ, thickness),
+    ):
+        steps = 1e-3 * np.eye(8)
+        differences = [model.values(log_resistivity + s) - model.values(log_resistivity - s) for s in steps]
+        size = abs(model.values(log_resistivity))[..., None]
+        assert_allclose(
+            model.derivatives(log_resistivity) / size, np.stack(differences, -1) / 2e-3 / size, atol=1e-4
+        )
+
+
+def test_the_plane_wave_impedance_of_a_half_space_cut_into_layers():
+    impedance = PlaneWaveModel(FREQUENCY_HZ, np.array([100.0, 300.0])).values(np.log([7.0, 7.0, 7.0]))
+    assert_allclose(impedance, np.sqrt(2j * np.pi * FREQUENCY_HZ * MU_0 * 7), rtol=1e-12)
