@@ -47,7 +47,7 @@ def split_wires(geometry: Geometry, length_m: float, skin_depth_m: float) -> Dip
     )
     counts = np.ones(len(geometry), int)
     if half := length_m / 2:
-        # The error falls with the size of the ellipse that has the wire's ends as foci and meets the receiver.
+        # The error falls with the size of the ellipse through the receiver whose foci are the wire's ends.
         axis = sum(np.linalg.norm(centre + end * direction, axis=0) for end in (-half, half)) / length_m
         needed = 1 + np.maximum(8 / np.arccosh(np.maximum(axis, 1 + 1e-9)), 1.5 + length_m / skin_depth_m)
         counts = np.minimum(np.ceil(needed), MOST_POINTS).astype(int)

@@ -77,7 +77,7 @@ def test_derivatives_agree_with_finite_differences(water_m, anisotropy):
     ):
         steps = 1e-3 * np.eye(8)
         differences = [model.values(log_resistivity + s) - model.values(log_resistivity - s) for s in steps]
-        size = abs(model.values(log_resistivity))[..., None]
+        size = abs(model.values(log_resistivity))[..., None] + 1e-16  # rounding rules the weakest fields
         assert_allclose(
             model.derivatives(log_resistivity) / size, np.stack(differences, -1) / 2e-3 / size, atol=1e-4
         )
