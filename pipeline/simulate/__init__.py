@@ -1,0 +1,43 @@
+"""A raw survey with a known answer: `simulate(folder, SMALL.but(seed=2, faults=(Fault("dead", "R02"),)))`."""
+
+import uuid
+from os import PathLike
+from pathlib import Path
+
+from ..storage.output import Lazy, OutputFolder
+from . import survey_files
+from .faults import Fault
+from .recorder import Recorder
+from .scenario import SMALL, Line, Scenario, Site, sites
+from .truth_files import truth_files
+from .world import World
+
+__all__ = ["SMALL", "Fault", "Line", "Scenario", "Site", "simulate", "sites"]
+
+
+def simulate(folder: str | PathLike[str], scenario: Scenario | None = None) -> Path:
+    """Write the survey, in place of any earlier simulation there, and return the path of its survey.toml."""
+    scenario = scenario or Scenario()
+    world = World(scenario)
+    recorders = [Recorder(world, site) for site in scenario.receivers]
+    folders = {
+        "truth": truth_files(world, recorders),
+        "calibration": survey_files.calibration_files(recorders[0]),
+        "source": survey_files.source_files(world.transmitter) if world.transmitter else {},
+        "raw": survey_files.raw_files(world, recorders),
+    }
+    files = {
+        "receivers.csv": survey_files.receivers_csv(recorders),
+        "channels.csv": survey_files.channels_csv(recorders),
+        "config.toml": survey_files.config_toml(world),
+        "survey.toml": survey_files.survey_toml(scenario),
+    }
+    out = OutputFolder(folder)
+    out.refuse_foreign([*files, *folders, *(f"{name}/{file}" for name in folders for file in folders[name])])
+    version = uuid.uuid4().hex
+    with out:
+        for name, makers in folders.items():
+            out.replace_folder(name, {file: Lazy(version, make) for file, make in makers.items()})
+        for name, content in files.items():
+            out.write(name, content)
+    return out.path / "survey.toml"
