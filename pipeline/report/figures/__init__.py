@@ -1,0 +1,1 @@
+"""The report's pictures: rows of tables in, plotly.js figures out."""

@@ -1,0 +1,117 @@
+"""The map of lines and receivers. Each verdict has its own shape as well as its colour."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...pages import axis, figure, packed
+from ...pages.figures import Figure
+from ..lines import Line
+from ..rows import Rows, extremes
+from ..verdicts import SIGNS, Verdict
+
+_SYMBOLS = {"failed": "x", "check": "triangle-up", "pending": "circle-open", "good": "circle"}
+_DASHES = {"failed": "10px,3px,2px,3px", "check": "7px,4px", "pending": "2px,4px", "good": "solid"}
+MOST_NAMES = 30  # beyond this, only receivers with a problem are named
+
+
+def map_figure(receivers: Rows, lines: Mapping[str, Line], verdicts: list[Verdict]) -> Figure | None:
+    places = receivers["easting_m"] + 1j * receivers["northing_m"]
+    position = {name: at for name, at in zip(receivers["receiver"], places, strict=True) if np.isfinite(at)}
+    if not position and not lines:
+        return None
+    traces, labels, stretches = [], [], []
+    for verdict in verdicts:
+        if verdict.kind == "line" and (line := lines.get(verdict.name)):
+            traces.append(_line(line, verdict))
+            labels.append(_line_label(line, verdict))
+            stretches += _stretches(line, verdict)
+    if stretches:
+        look = {"color": "var(--check)", "width": 12}
+        points = _points(np.concatenate(stretches))
+        traces.insert(
+            0,
+            points
+            | {
+                "name": "stretch at fault",
+                "mode": "lines",
+                "line": look,
+                "opacity": 0.35,
+                "hoverinfo": "skip",
+            },
+        )
+    for grade in reversed(SIGNS):
+        these = [v for v in verdicts if v.kind == "receiver" and v.grade == grade and v.name in position]
+        few = len(position) <= MOST_NAMES
+        named = few or (grade in ("failed", "check") and len(these) <= MOST_NAMES)
+        if these:
+            traces.append(
+                _points(np.array([position[verdict.name] for verdict in these]))
+                | {
+                    "name": grade,
+                    "mode": "markers+text" if named else "markers",
+                    "marker": {
+                        "symbol": _SYMBOLS[grade],
+                        "color": f"var(--{grade})",
+                        "size": 12 if named else 7,
+                    },
+                    "text": [verdict.name for verdict in these],
+                    "textposition": "top center",
+                    "cliponaxis": False,
+                    "hovertemplate": f"%{{text}}: {grade}<extra></extra>",
+                    "customdata": [verdict.page for verdict in these],
+                    "meta": "links",
+                }
+            )
+    plain = {"exponentformat": "none", "separatethousands": False}
+    return figure(
+        traces,
+        axis("Easting (km)", **plain),
+        axis("Northing (km)", scaleanchor="x", **plain),
+        height=420,
+        annotations=labels,
+        showlegend=True,
+    )
+
+
+def _points(positions: np.ndarray) -> dict[str, Any]:
+    return {"x": packed(positions.real / 1000, "f8"), "y": packed(positions.imag / 1000, "f8")}
+
+
+def _line(line: Line, verdict: Verdict) -> dict[str, Any]:
+    kept = line.positions[extremes(line.place(line.positions).imag, 120)]
+    return _points(kept) | {
+        "name": line.name,
+        "mode": "lines",
+        "line": {"color": f"var(--{verdict.grade})", "dash": _DASHES[verdict.grade], "width": 2},
+        "showlegend": False,
+        "hovertemplate": f"%{{fullData.name}}: {verdict.grade}<extra></extra>",
+        "customdata": [verdict.page] * len(kept),
+        "meta": "links",
+    }
+
+
+def _line_label(line: Line, verdict: Verdict) -> dict[str, Any]:
+    """At the line's start."""
+    start = line.positions[0] / 1000
+    return {
+        "x": start.real,
+        "y": start.imag,
+        "text": f"{SIGNS[verdict.grade]} {line.name}",
+        "font": {"color": f"var(--{verdict.grade})"},
+        "showarrow": False,
+        "yanchor": "top" if line.direction.imag > -0.1 else "bottom",
+    }
+
+
+def _stretches(line: Line, verdict: Verdict) -> list[np.ndarray]:
+    """The ends of each stretch that a problem names, and a break."""
+    found = []
+    for start, end in dict.fromkeys((problem.start, problem.end) for problem in verdict.problems):
+        if start and end:
+            rows = np.searchsorted(line.track["time"], np.array([start, end], "datetime64[us]")) - [1, 0]
+            found.append(
+                np.append(line.positions[rows.clip(0, len(line.track) - 1)], complex(np.nan, np.nan))
+            )
+    return found

@@ -1,0 +1,92 @@
+"""Fields against offset. A line has hundreds of curves, so offsets.js builds the figures."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....stages.stacks import COMPONENTS
+from ...pages import packed
+from ...pages.figures import to_json
+from ...parquet import file_stem
+from ..labels import FIELD_UNITS, METHODS, RAW, hertz, method_colour
+from ..rows import Rows, log10
+
+MOST_POINTS = 80_000  # of a line, and of a page; each takes 11 bytes
+MOST_IN_A_CURVE = 1500
+MISSING = -32768
+
+
+@dataclass(frozen=True)
+class OffsetPlots:
+    lines: list[str]  # nearest first
+    frequencies: list[str]
+    components: list[str]
+    methods: list[str]
+    data: dict[str, Any]  # for offsets.js
+    files: dict[str, bytes]  # the lines that do not fit in the page, from the page's folder
+
+
+def offset_plots(receiver: str, fields: Rows, cleaned: Rows) -> OffsetPlots:
+    raw, clean = dict(fields.by("line")), dict(cleaned.by("line"))
+    # Passes within a few hundred metres are all as good as inline, and keep their order in time.
+    lines = sorted(raw, key=lambda line: abs(raw[line]["offset_m"]).min() // 500)
+    frequencies = sorted({*fields.codes("frequency_hz")[1], *cleaned.codes("frequency_hz")[1]})
+    components = [name for name in COMPONENTS if name in fields.codes("component")[1]]
+    methods = [name for name in METHODS if name in cleaned.codes("method")[1]]
+
+    entries, files, room = [], {}, MOST_POINTS * 1.1
+    for place, line in enumerate(lines):
+        by_method = {RAW: raw[line]} | (dict(clean[line].by("method")) if line in clean else {})
+        curves, points = _line_curves(by_method, frequencies)
+        if place == 0 or points <= room:
+            entries.append(curves)
+            room -= points
+        else:
+            name = f"{file_stem(receiver)}/{file_stem(line)}.js"
+            files[name] = f"seastack.lineLoaded({place}, {to_json(curves)});\n".encode()
+            entries.append({"file": name})
+    data = {
+        "lines": entries,
+        "frequencies": [hertz(frequency) for frequency in frequencies],
+        "methods": {
+            name: {"label": METHODS[name], "colour": method_colour(name)} for name in (RAW, *methods)
+        },
+        "units": FIELD_UNITS,
+    }
+    return OffsetPlots(lines, data["frequencies"], components, methods, data, files)
+
+
+def _line_curves(by_method: dict[str, Rows], frequencies: list[float]) -> tuple[dict[str, Any], int]:
+    """All curves end to end as 16-bit integers, which keep amplitude to 0.12% and phase to 0.005 degrees."""
+    stacks = np.unique(by_method[RAW]["time"])
+    total = sum(map(len, by_method.values()))
+    every = max(-(-total // MOST_POINTS), -(-len(stacks) // MOST_IN_A_CURVE))
+    spans, parts, start = {}, [], 0
+    for method, rows in by_method.items():
+        time = rows["time"]
+        component, names = rows.codes("component")
+        curve = component * len(frequencies) + np.searchsorted(frequencies, rows["frequency_hz"])
+        order = np.lexsort((time, curve))
+        order = order[np.searchsorted(stacks, time[order]) % every == 0]
+        # Two pairs of frequencies may start at the same one: the second curve then follows the first.
+        place = np.arange(len(order))
+        repeats = (np.diff(curve[order], prepend=-1) == 0) & (time[order] == np.roll(time[order], 1))
+        order = order[np.lexsort((place - np.maximum.accumulate(np.where(repeats, 0, place)), curve[order]))]
+        for code, count in zip(*np.unique(curve[order], return_counts=True), strict=True):
+            name, frequency = divmod(int(code), len(frequencies))
+            spans[f"{method} {names[name]} {frequency}"] = [start, start := start + int(count)]
+        parts.append([rows[name][order] for name in ("offset_m", "real", "imag", "noise")])
+    offset, real, imag, noise = np.concatenate(parts, axis=1)
+    step_m = max(float(abs(offset).max()) / 32000, 1.0)
+    columns = {
+        "offset": offset / step_m,
+        "amplitude": 1000 * log10(np.hypot(real, imag)),
+        "noise": 1000 * log10(noise),
+        "phase": 100 * np.degrees(np.arctan2(imag, real)),
+    }
+    arrays = {
+        name: packed(np.where(abs(values) < 32767, np.rint(values), MISSING), "i2")
+        for name, values in columns.items()
+    }
+    return {"spans": spans, "step_m": step_m, "every": every, "arrays": arrays}, start

@@ -1,0 +1,130 @@
+"""Midpoint-offset pseudosections."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ....stages.arrays import Floats, wrap_degrees
+from ...pages import axis, figure
+from ...pages.figures import Figure
+from ..labels import METHODS, hertz
+from ..lines import Line
+from ..rows import cell_means, median
+from ..summary import NODE_M, Profile
+from .scales import DIVERGING, log_heatmap
+
+MOST_CELLS = (40, 120)  # offsets, midpoints
+MOST_FREQUENCIES = 8
+Reference = dict[tuple[str, float], np.ndarray]
+
+
+def typical_fields(profiles: Iterable[Profile]) -> Reference:
+    """The survey's median log amplitude + i phase at each node of range, for each kind and frequency."""
+    profiles = [profile for profile in profiles if len(profile.node)]
+    nodes = max((abs(profile.node).max() + 1 for profile in profiles), default=0)
+    reference = {}
+    for key in {key for profile in profiles for key in profile.curves}:
+        sides = np.full((len(profiles), 2, nodes), np.nan, np.complex64)
+        for place, profile in enumerate(profiles):
+            if key in profile.curves:
+                sides[place, (profile.node > 0).astype(int), abs(profile.node)] = profile.curves[key]
+        values = sides.reshape(-1, nodes)
+        phase = np.where(np.isnan(values), np.nan, values.imag)
+        centre = np.angle(np.nansum(np.exp(1j * phase), axis=0))
+        around = np.radians(wrap_degrees(np.degrees(phase - centre)))
+        reference[key] = median(values.real) + 1j * (centre + median(around))
+    return reference
+
+
+def field_sections(
+    line: Line, profiles: list[Profile], reference: Reference
+) -> tuple[dict[str, Figure], dict[str, Figure]]:
+    """Amplitude and phase of inline E against the survey's median at the same offset."""
+    grid = _Grid(line, profiles)
+    amplitudes, phases = {}, {}
+    for kind, frequency in grid.keys:
+        anomaly = grid.values(kind, frequency) - reference[kind, frequency][grid.node]
+        if not np.isfinite(anomaly).any():
+            continue
+        label = f"{hertz(frequency)}, {METHODS[kind]}"
+        amplitude = grid.mean(anomaly.real / np.log(10))
+        amplitudes[label] = grid.figure(log_heatmap(amplitude, "Amplitude / median", centred=True))
+        phase = np.degrees(np.arctan2(grid.mean(np.sin(anomaly.imag)), grid.mean(np.cos(anomaly.imag))))
+        phase[np.isnan(amplitude)] = np.nan
+        limit = max(float(np.nanpercentile(abs(phase), 99)), 10.0)
+        phases[label] = grid.figure(
+            _heatmap(phase, "Phase − median (°)", -limit, limit) | {"colorscale": DIVERGING}
+        )
+    return amplitudes, phases
+
+
+def aperture_sections(line: Line, profiles: list[Profile]) -> dict[str, Figure]:
+    """The normalised difference before the aperture, above that after it, on one colour scale."""
+    grid = _Grid(line, profiles)
+    figures = {}
+    for component, frequency in dict.fromkeys((kind.split()[0], hz) for kind, hz in grid.keys):
+        both = [
+            100 * grid.mean(grid.values(f"{component} {kind}", frequency)) for kind in ("before", "after")
+        ]
+        if not np.isfinite(both).any():
+            continue
+        top = max(float(np.nanpercentile(both, 98)), 1.0)
+        before, after = (_heatmap(z, "Normalised difference (%)", 0, top) | grid.cells for z in both)
+        offset = {"range": grid.offset_range, "showgrid": False}
+        figures[f"{hertz(frequency)}, {component.title()}"] = figure(
+            [before, after | {"yaxis": "y2", "showscale": False}],
+            grid.midpoint_axis | {"anchor": "y2"},
+            axis("Before: offset (km)", domain=[0.53, 1], **offset),
+            height=560,
+            yaxis2=axis("After: offset (km)", domain=[0, 0.47], matches="y", **offset),
+        )
+    return figures
+
+
+class _Grid:
+    """The cells into which the nodes of all receivers on a line fall."""
+
+    def __init__(self, line: Line, profiles: list[Profile]) -> None:
+        self.profiles = profiles = [profile for profile in profiles if len(profile.node)]
+        keys = dict.fromkeys(key for profile in profiles for key in profile.curves)
+        frequencies = sorted({frequency for _, frequency in keys})
+        shown = frequencies[:: -(-len(frequencies) // MOST_FREQUENCIES) or 1]
+        self.keys = sorted((key for key in keys if key[1] in shown), key=lambda key: key[1])
+        if not profiles:
+            return
+        self.node = abs(np.concatenate([profile.node for profile in profiles]))
+        along = line.place(np.concatenate([profile.midpoint for profile in profiles])).real
+        merged = self.node.max() // MOST_CELLS[0] + 1
+        height = merged * NODE_M
+        width = max(height, np.ptp(along) / (MOST_CELLS[1] - 1))
+        self.row, self.column = self.node // merged, np.rint((along - along.min()) / width).astype(int)
+        self.shape = (self.row.max() + 1, self.column.max() + 1)
+        first = (merged - 1) / 2 * NODE_M
+        self.cells = {"x0": along.min() / 1000, "dx": width / 1000, "y0": first / 1000, "dy": height / 1000}
+        self.offset_range = [self.shape[0] * height / 1000, 0]
+        self.midpoint_axis = axis("Midpoint (km from the line's start)", showgrid=False)
+
+    def values(self, kind: str, frequency: float) -> np.ndarray:
+        return np.concatenate(
+            [one.curves.get((kind, frequency), np.full(len(one.node), np.nan)) for one in self.profiles]
+        )
+
+    def mean(self, values: Floats) -> Floats:
+        return cell_means(self.row, self.column, values, self.shape)
+
+    def figure(self, trace: dict[str, Any]) -> Figure:
+        offset = axis("Offset (km)", range=self.offset_range, showgrid=False)
+        return figure([trace | self.cells], self.midpoint_axis, offset)
+
+
+def _heatmap(values: Floats, title: str, low: float, high: float) -> dict[str, Any]:
+    return {
+        "type": "heatmap",
+        "z": values,
+        "zmin": low,
+        "zmax": high,
+        "hoverongaps": False,
+        "hovertemplate": "%{x:.1f} km, offset %{y:.1f} km: %{z:.1f}<extra></extra>",
+        "colorbar": {"title": {"text": title}},
+    }

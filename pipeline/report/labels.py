@@ -1,0 +1,38 @@
+"""What things are called in the report, and where their pages are."""
+
+from ..pages import colour
+from ..parquet import file_stem
+
+RAW = "raw"
+METHODS = {
+    RAW: "Raw",
+    "mt_suppression": "MT suppression",
+    "mt_stripping": "MT stripping",
+    "up_down": "Up-down separation",
+    "bucking": "Bucking",
+    "frequency_difference": "Frequency difference",
+    "frequency_derivative": "Frequency derivative",
+    "synthetic_aperture": "Synthetic aperture",
+}
+FIELD_UNITS = {"e": "V/(A·m²)", "h": "1/m²"}
+DENSITY_UNITS = {"e": "V/m/√Hz", "h": "A/m/√Hz"}
+
+
+def method_colour(method: str) -> str:
+    return "var(--faint)" if method == RAW else colour(list(METHODS).index(method) - 1)
+
+
+def hertz(frequency_hz: float) -> str:
+    return f"{frequency_hz:.4g} Hz"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def page_of(kind: str, name: str) -> str:
+    """The page of a "receiver" or a "line", from the report's folder."""
+    return f"{kind}s/{file_stem(name)}.html"

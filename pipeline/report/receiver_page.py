@@ -1,0 +1,142 @@
+"""One receiver's page."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..pages import render
+from ..results import Results
+from .figures.impedance import impedance_figure
+from .figures.offsets import offset_plots
+from .figures.record import mask_counts, overview_figure, range_figures, spectra_figure, spectrogram_figures
+from .labels import METHODS, duration, hertz, page_of
+from .rows import Rows
+from .summary import Summary, summarise
+from .verdicts import SIGNS, read_findings, receiver_verdict
+
+_DATUM = "line time frequency_hz component offset_m real imag noise"
+_COLUMNS = {
+    "fields": f"{_DATUM} source_easting_m source_northing_m source_depth_m source_azimuth_deg source_dip_deg",
+    "cleaned": f"{_DATUM} method",
+    "impedance": "frequency_hz component real imag noise apparent_resistivity_ohm_m phase_deg coherence "
+    "origin reference",
+    "masks": "channel component reason start end",
+    "overview": "channel component time duration_s minimum maximum rms",
+    "spectrogram": "component time frequency_hz density",
+    "spectra": "component frequency_hz density",
+    "reach": "line frequency_hz method side farthest_m towed_m",
+    "aperture": "line frequency_hz component offset_m midpoint_easting_m midpoint_northing_m before after",
+    "receivers": "status message easting_m northing_m depth_m heading_deg heading_origin data_heading_deg "
+    "data_heading_error_deg impedance_origin top_resistivity_ohm_m covariance_measured sample_rate_hz "
+    "record_start record_end source_off_s",
+}
+_IMPEDANCE_ORIGINS = {
+    "measured": "measured by this receiver",
+    "remote_reference": "measured with a remote reference",
+    "single_site": "measured without a remote reference",
+    "edi": "read from an EDI file",
+    "far_offsets": "estimated from the far offsets",
+    "model": "taken from a layered model",
+}
+_HEADING_ORIGINS = {"table": "from the receiver table", "data": "from the data", "file": "from the data file"}
+
+
+@dataclass(frozen=True)
+class ReceiverPage:
+    files: dict[str, bytes]  # by path from the report's folder
+    summary: Summary
+
+
+def draw_receiver(results: Results, name: str) -> ReceiverPage:
+    """Depends only on this receiver's rows, the navigation, and the manifest's survey and config."""
+
+    def read(table: str) -> Rows:
+        return Rows.read(results, table, _COLUMNS[table], name)
+
+    survey = results.manifest.survey
+    [row] = read("receivers").records()
+    fields, cleaned, impedance = read("fields"), read("cleaned"), read("impedance")
+    masks, overview, spectra = read("masks"), read("overview"), read("spectra")
+    aperture = read("aperture") if "synthetic_aperture" in cleaned.codes("method")[1] else None
+    offsets = offset_plots(name, fields, cleaned)
+    verdict = receiver_verdict(name, row["status"], row["message"], read_findings(results, name))
+    page = render(
+        "report/templates/receiver.html",
+        f"{name} · {survey.name}",
+        "../",
+        survey=survey,
+        verdict=verdict,
+        signs=SIGNS,
+        page_of=page_of,
+        methods=METHODS,
+        facts=_facts(row),
+        covariance_missing=len(fields) > 0 and not row["covariance_measured"],
+        cleaning_impedance=_origins(row["impedance_origin"].split("+")),
+        offsets=offsets,
+        reach=_reach_table(read("reach")),
+        impedance=impedance_figure(impedance),
+        impedance_origin=_origins(impedance.codes("origin")[1]),
+        references=[reference for reference in impedance.codes("reference")[1] if reference],
+        overview=overview_figure(overview, masks, Rows.read(results, "navigation", "time line current_a")),
+        masks=mask_counts(overview, masks),
+        ranges=range_figures(overview),
+        spectrograms=spectrogram_figures(read("spectrogram")),
+        spectra=spectra_figure(spectra, survey.frequencies_hz),
+    )
+    position = complex(row["easting_m"], row["northing_m"])
+    return ReceiverPage(
+        {verdict.page: page} | {f"receivers/{file}": content for file, content in offsets.files.items()},
+        summarise(position, fields, cleaned, aperture, spectra, impedance),
+    )
+
+
+def _origins(origins: list[str]) -> str:
+    return ", or ".join(_IMPEDANCE_ORIGINS[origin] for origin in origins if origin in _IMPEDANCE_ORIGINS)
+
+
+def _facts(row: dict[str, Any]) -> dict[str, str]:
+    known = {name for name, value in row.items() if value is not None and value == value}
+    facts = {}
+    if "easting_m" in known:
+        facts["Position"] = f"{row['easting_m']:.0f} m E, {row['northing_m']:.0f} m N"
+    if "depth_m" in known:
+        facts["Depth"] = f"{row['depth_m']:.0f} m"
+    if "heading_deg" in known:
+        facts["Heading"] = (
+            f"{row['heading_deg']:.1f}° {_HEADING_ORIGINS.get(row['heading_origin'], '(not known)')}"
+        )
+    if known >= {"data_heading_deg", "data_heading_error_deg"}:
+        facts["Heading by the data"] = (
+            f"{row['data_heading_deg']:.1f}° ± {row['data_heading_error_deg']:.2f}°"
+        )
+    if known >= {"record_start", "record_end"}:
+        length = duration((row["record_end"] - row["record_start"]).total_seconds())
+        facts["Record"] = f"{length} from {row['record_start']:%Y-%m-%d %H:%M} UTC"
+    if "sample_rate_hz" in known:
+        facts["Sample rate"] = hertz(row["sample_rate_hz"])
+    if "source_off_s" in known:
+        facts["With the source off"] = duration(row["source_off_s"])
+    if "top_resistivity_ohm_m" in known:
+        facts["Top formation"] = f"{row['top_resistivity_ohm_m']:.3g} Ω·m"
+    return facts
+
+
+def _reach_table(reach: Rows) -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row for each line and frequency, with the in-tow and out-tow range in km."""
+    methods = [method for method in METHODS if method in reach.codes("method")[1]]
+    ranges: dict[tuple[str, float], dict[tuple[str, str], float]] = {}
+    for row in reach.records():
+        found = ranges.setdefault((row["line"], row["frequency_hz"]), {})
+        found[row["method"], row["side"]] = row["farthest_m"]
+        found["towed", row["side"]] = np.fmax(row["towed_m"], found.get(("towed", row["side"]), np.nan))
+
+    def cell(found: dict[tuple[str, str], float], method: str) -> str:
+        sides = (found.get((method, side), np.nan) for side in ("in", "out"))
+        return " / ".join(f"{metres / 1000:.1f}" if metres > 0 else "–" for metres in sides)
+
+    rows = [
+        [line, hertz(frequency), *(cell(found, method) for method in ("towed", *methods))]
+        for (line, frequency), found in sorted(ranges.items())
+    ]
+    return ["Line", "Frequency", "Towed", *(METHODS[method] for method in methods)], rows
