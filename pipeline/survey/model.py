@@ -1,11 +1,13 @@
 """A survey as loaded: SI units, UTC seconds since 1970, azimuths from grid north."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from ...stages.arrays import Complexes, Floats
 from ...stages.navigation import Navigation
+from .sensors.responses import Cascade
 
 
 class Response(Protocol):
@@ -37,6 +39,30 @@ class Channel:
     component: str  # ex, ey, hx, hy, ez or hz
     response: Response  # a vertical sensor that points up has its sign folded in here
     azimuth_deg: float  # clockwise from the receiver's heading: as a rule 0 for x, 90 for y
+    notes: tuple[str, ...] = ()  # warnings about its calibration
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A row of the channels table, or one epoch of a StationXML channel."""
+
+    code: str
+    place: str  # for messages
+    field: str | None = None  # "e" or "h"; None for another kind of sensor
+    component: str | None = None  # None: by its direction; "none": left out
+    response: Cascade | None = None
+    azimuth_deg: float = math.nan
+    dip_deg: float = math.nan
+    location: str = ""
+    start_s: float = -math.inf
+    stop_s: float = math.inf
+    problem: str | None = None  # why it cannot be used
+    notes: tuple[str, ...] = ()
+
+    def agrees_with(self, other: "Calibration") -> bool:
+        turns = ((self.azimuth_deg - other.azimuth_deg + 180) % 360 - 180, self.dip_deg - other.dip_deg)
+        mine, its = (one.response and one.response.fingerprint for one in (self, other))
+        return mine == its and self.component == other.component and not any(abs(t) > 0.01 for t in turns)
 
 
 @dataclass(frozen=True)
@@ -87,3 +113,4 @@ class Survey:
     stacked_files: tuple[Path, ...]  # already stacked data; empty for raw time series
     input_files: tuple[Path, ...]  # survey.toml and every table and calibration that it names
     warnings: tuple[str, ...]
+    calibrations: dict[str, tuple[Calibration, ...]] | None = None  # by receiver; None if the files hold them

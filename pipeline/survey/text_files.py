@@ -9,6 +9,8 @@ from pathlib import Path
 from ..errors import InputError
 
 MB = 1 << 20
+# What Cyrillic or East Asian text looks like when it is read as Windows-1252.
+NOT_WESTERN = r"[^\x00-\x7f]{3}|\ufffd"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -1,14 +1,15 @@
 """Any TOML file that a user writes, into a pydantic model."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from ..errors import InputError
-from .text_files import MB, closest, decode, did_you_mean, read_bytes, shown
+from .text_files import MB, NOT_WESTERN, closest, decode, did_you_mean, read_bytes, shown
 from .toml_syntax import Key, TomlText
 
 T = TypeVar("T", bound=BaseModel)
@@ -23,7 +24,11 @@ def read_toml(path: Path, model: type[T]) -> T:
 
 
 def open_toml(path: Path) -> TomlText:
-    return TomlText(path, decode(path, read_bytes(path, MAX_BYTES))[0])
+    text, assumed = decode(path, read_bytes(path, MAX_BYTES))
+    for number, line in enumerate(text.split("\n") if assumed else (), 1):
+        if re.search(NOT_WESTERN, line.partition("#")[0]):
+            raise InputError(f"{path}, line {number}: text in an unknown code page. Save the file as UTF-8.")
+    return TomlText(path, text)
 
 
 def validate(text: TomlText, model: type[T]) -> T:
@@ -37,6 +42,28 @@ def validate(text: TomlText, model: type[T]) -> T:
     if problems:
         raise InputError(*list(dict.fromkeys(problems))[:MAX_PROBLEMS])
     return result
+
+
+def salvage(text: TomlText, model: type[T]) -> T:
+    """The keys that are valid on their own, with None for the others, so that checking can go on."""
+
+    def keep(data: dict[str, Any], kind: Any) -> Any:
+        values = {}
+        for name, field in kind.model_fields.items():
+            given = data.get(
+                name, None if field.is_required() else field.get_default(call_default_factory=True)
+            )
+            sections = [inner for inner in _types(field.annotation) if hasattr(inner, "model_fields")]
+            try:
+                if sections and isinstance(given, dict):
+                    values[name] = keep(given, sections[0])
+                else:
+                    values[name] = TypeAdapter(field.rebuild_annotation()).validate_python(given)
+            except (ValidationError, TypeError):
+                values[name] = None
+        return kind.model_construct(**values)
+
+    return keep(_tidy(text.parse(), model, (), text, []), model)
 
 
 def _types(annotation: Any) -> Iterator[Any]:
@@ -94,7 +121,8 @@ def _tidy(value: Any, annotation: Any, key: Key, text: TomlText, problems: list[
         if float in kinds or int in kinds:
             problems.append(f"{text.place(key)}: {_name(key)} should be a number, not `{word}`.")
     if isinstance(value, str):
-        return next((word for word in _words(annotation) if _plain(word) == _plain(value)), value.strip())
+        value = unicodedata.normalize("NFC", value).strip()
+        return next((word for word in _words(annotation) if _plain(word) == _plain(value)), value)
     return value
 
 

@@ -42,7 +42,7 @@ def _retype(token: re.Match[str]) -> str:
 class TomlText:
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
-        self.lines = _TOKENS.sub(_retype, text).split("\n")
+        self.lines = _TOKENS.sub(_retype, re.sub(r"(?m)^```\w*$", "", text)).split("\n")
 
     def parse(self) -> dict[str, Any]:
         lines, problems = list(self.lines), []

@@ -1,0 +1,146 @@
+"""The survey's map grid: positions into it, and azimuths from its north."""
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...stages.arrays import Floats
+from ..errors import InputError
+from .table_files import Column, Table
+from .text_files import shown
+
+POSITION = (
+    Column("easting_m", limits=(-1e8, 1e8), aliases=("east",)),
+    Column("northing_m", limits=(-1e8, 1e8), aliases=("north",)),
+    Column("latitude_deg", limits=(-90, 90), aliases=("lat",), hint="Give degrees, north positive."),
+    Column("longitude_deg", limits=(-180, 360), aliases=("lon", "long"), hint="Give degrees, east positive."),
+    Column("depth_m", limits=(0, 11_000), hint="Depths are metres below the sea surface, positive down."),
+)
+GRID_OR_DEGREES = (("easting_m", "northing_m"), ("latitude_deg", "longitude_deg"))
+AZIMUTH_LIMITS = (-360.0, 720.0)  # room to wrap once, but not for -999 as "unknown"
+
+_WGS84_UTM = re.compile(r"EPSG:32[67](0[1-9]|[1-5]\d|60)")
+_CELL_M = 1000.0
+_SCALE_ERROR_NOTED, _SCALE_ERROR_REFUSED = 0.005, 0.05
+
+
+class Grid:
+    """Without a projected `crs`, the first table in degrees chooses a UTM zone."""
+
+    def __init__(self, crs: str | None, north: str, place: str) -> None:
+        self.crs = f"EPSG:{crs}" if crs and crs.isdigit() else crs
+        self.warnings: list[str] = []
+        self._north, self._place = north, place
+        self._geographic: Any = None
+        self._chosen = self._used_without_crs = False
+        if self.crs and not _WGS84_UTM.fullmatch(self.crs):  # the usual case needs no pyproj
+            self._check_crs(self.crs)
+
+    def positions(self, table: Table) -> tuple[Floats, Floats]:
+        """Easting and northing."""
+        in_degrees = "latitude_deg" in table.columns
+        if self._used_without_crs if in_degrees else self._chosen or self._geographic:
+            raise InputError(
+                f"{self._place}: `crs` must name the map projection of the eastings and northings, "
+                'such as "EPSG:32631". Or give latitude and longitude in every table.'
+            )
+        if not in_degrees:
+            self._used_without_crs = self.crs is None
+            if "_projection" in vars(self):
+                self._check_scale(table, table["easting_m"], table["northing_m"])
+            return table["easting_m"], table["northing_m"]
+        if self.crs is None:
+            self._choose_zone(table)
+        if not re.search("WGS ?84|ETRS|World Geodetic", datum := self._projection.crs.geodetic_crs.name):
+            self.warnings.append(
+                f"{table.path}: latitude and longitude are taken to be on {datum}, as `crs` is."
+            )
+        easting, northing = self._projection(table["longitude_deg"], table["latitude_deg"])
+        self._check_scale(table, easting, northing)
+        return easting, northing
+
+    def azimuths(self, table: Table, name: str, easting: Floats, northing: Floats) -> Floats:
+        """The column `name`, from grid north and within 0 to 360."""
+        if self._north == "grid" or self.crs is None or np.isnan(table[name]).all():
+            return table[name] % 360
+        self._check_scale(table, easting, northing)
+        return (table[name] - self._convergence_deg(easting, northing)) % 360
+
+    @cached_property
+    def _projection(self) -> Any:
+        import pyproj
+
+        return pyproj.Proj(pyproj.CRS(self.crs).to_2d())
+
+    def _factors(self, easting: Floats, northing: Floats) -> Any:
+        return self._projection.get_factors(*self._projection(easting, northing, inverse=True))
+
+    def _convergence_deg(self, easting: Floats, northing: Floats) -> Floats:
+        """How far grid north lies clockwise of true north.
+
+        Linear within fixed cells: quick for a long log, and a row's value does not depend on other rows.
+        """
+        east, north = easting / _CELL_M, northing / _CELL_M
+        cell = np.round(east) + 1j * np.round(north)
+        starts = np.flatnonzero(np.concatenate([[True], cell[1:] != cell[:-1]]))
+        nodes = (cell[starts] + np.array([[0], [1], [1j]])) * _CELL_M
+        at = np.reshape(self._factors(nodes.real.ravel(), nodes.imag.ravel()).meridian_convergence, (3, -1))
+        at[1:] = (at[1:] - at[0] + 180) % 360 - 180
+        centre, by_east, by_north = np.repeat(at, np.diff(starts, append=len(cell)), axis=1)
+        return centre + by_east * (east - cell.real) + by_north * (north - cell.imag)
+
+    def _check_crs(self, name: str) -> None:
+        import pyproj
+
+        try:
+            crs = pyproj.CRS(name).to_2d()
+        except pyproj.exceptions.CRSError:
+            raise InputError(
+                f"{self._place}: `crs` {shown(name)} is not known. Give a code such as "
+                '"EPSG:32631" (UTM 31N).'
+            ) from None
+        if crs.is_geographic:
+            self.crs, self._geographic = None, crs
+        elif not crs.is_projected or any(
+            axis.unit_conversion_factor != 1 or axis.direction == "west" for axis in crs.axis_info
+        ):
+            raise InputError(
+                f"{self._place}: `crs` {shown(crs.name)} is not a map grid with eastings and northings in "
+                "metres. Convert the positions to one that is, such as UTM, or give latitude and longitude."
+            )
+        else:
+            self._projection = pyproj.Proj(crs)
+
+    def _choose_zone(self, table: Table) -> None:
+        if self._north == "grid":
+            raise InputError(
+                f'{self._place}: `north` is "grid", but there is no grid. Give a projected `crs`.'
+            )
+        zone, south = int((table["longitude_deg"][0] + 180) % 360 // 6) + 1, table["latitude_deg"][0] < 0
+        self.crs, self._chosen = f"EPSG:{(32700 if south else 32600) + zone}", True
+        if self._geographic and "WGS 84" not in self._geographic.name:
+            raise InputError(f"{self._place}: give a projected `crs` on the datum {self._geographic.name}.")
+        self.warnings.append(
+            f"{self._place}: there is no projected `crs`, so positions and azimuths are given in UTM zone "
+            f'{zone}{"S" if south else "N"}. Set crs = "{self.crs}" to keep it so.'
+        )
+
+    def _check_scale(self, table: Table, easting: Floats, northing: Floats) -> None:
+        """Offsets are measured on the grid, so its metres must be true ones."""
+        rows = np.array([pick(axis) for axis in (easting, northing) for pick in (np.argmin, np.argmax)])
+        factors = self._factors(easting[rows], northing[rows])
+        scales = np.array([factors.meridional_scale, factors.parallel_scale])
+        errors = np.nan_to_num(np.abs(scales - 1).max(axis=0), nan=np.inf, posinf=np.inf)
+        worst, place = errors.max(), table.place(rows[errors.argmax()])
+        if worst > _SCALE_ERROR_REFUSED:
+            raise InputError(
+                f"{place}: this position lies where {shown(self.crs)} does not keep distances true. "
+                "Check `crs`, and that the two coordinates are not swapped."
+            )
+        if worst > _SCALE_ERROR_NOTED:
+            self.warnings.append(
+                f"{place}: {shown(self.crs)} distorts distances here by {worst:.1%}, and so "
+                "the offsets. Check `crs`."
+            )

@@ -1,0 +1,145 @@
+"""survey.toml and all that it names, into a Survey."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import UTC
+from pathlib import Path
+
+from ...schemas.survey import PLACEHOLDER, ReceiversSection, SourceSection, SurveyFile
+from ..errors import InputError
+from .globs import files_by_receiver, find_files, resolve
+from .grid import Grid
+from .model import Calibration, Receiver, Source, Survey, Waveform
+from .navigation_table import read_navigation
+from .receiver_table import read_receivers
+from .sensors.channel_table import read_channels
+from .sensors.stationxml import read_stationxml
+from .text_files import shown
+from .toml_files import open_toml, salvage, validate
+from .toml_syntax import TomlText
+
+
+def load_survey(path: Path) -> Survey:
+    """Raises one InputError with all the problems. Reads no time series."""
+    survey, problems = inspect_survey(path)
+    if problems:
+        raise InputError(*problems)
+    return survey
+
+
+def inspect_survey(path: Path) -> tuple[Survey, list[str]]:
+    """As much of the survey as can be read, and the problems of the rest."""
+    text = open_toml(path / "survey.toml" if (path / "survey.toml").is_file() else path)
+    loader = _Loader(text, text.path.parent, inputs=[text.path])
+    return loader.survey(), list(dict.fromkeys(loader.problems))
+
+
+@dataclass
+class _Loader:
+    text: TomlText
+    folder: Path
+    inputs: list[Path]
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def survey(self) -> Survey:
+        try:
+            given = validate(self.text, SurveyFile)
+        except InputError as error:
+            self.problems += error.problems
+            given = salvage(self.text, SurveyFile)  # from here on, any key may be None
+        grid = Grid(None, "true", str(self.text.path))
+        crs_known = False
+        with self._collecting():
+            grid, crs_known = Grid(given.crs, given.north, self.text.place(("crs",))), True
+        section = given.receivers
+        receivers: list[Receiver] = []
+        calibrations, stacked_files, source = None, (), None
+        if section and section.table:
+            with self._collecting():
+                receivers = read_receivers(self._file(section.table), grid, self.warnings)
+        if section:
+            calibrations = self._calibrations(section, [receiver.name for receiver in receivers])
+        if given.source and given.source.navigation:
+            source = self._source(given.source, grid, receivers if crs_known else [])
+        with self._collecting():
+            if section and section.data and section.stacked:
+                stacked_files = self._files(section.data, "receivers", "data")
+            elif receivers and PLACEHOLDER in (section.data or "").lower():
+                receivers = self._with_files(receivers, section.data, source)
+        return Survey(
+            path=self.text.path,
+            name=given.name or "",
+            crs=grid.crs,
+            sea_resistivity_ohm_m=given.sea.resistivity_ohm_m if given.sea else None,
+            source=source,
+            receivers=tuple(receivers),
+            stacked_files=stacked_files,
+            input_files=tuple(dict.fromkeys(self.inputs)),
+            warnings=tuple(dict.fromkeys(self.warnings + grid.warnings)),
+            calibrations=calibrations,
+        )
+
+    @contextmanager
+    def _collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
+    def _file(self, name: str) -> Path:
+        self.inputs.append(resolve(self.folder, name))
+        return self.inputs[-1]
+
+    def _files(self, pattern: str, *key: str) -> tuple[Path, ...]:
+        if files := tuple(file for file in find_files(self.folder, pattern) if file not in self.inputs):
+            return files
+        raise InputError(
+            f"{self.text.place(key)}: `{'.'.join(key)}` {shown(pattern)} matches no file. "
+            f"Paths start from the folder of {self.text.path.name}."
+        )
+
+    def _calibrations(
+        self, section: ReceiversSection, names: list[str]
+    ) -> dict[str, tuple[Calibration, ...]] | None:
+        """None if the survey names no calibration; empty if it cannot be read."""
+        with self._collecting():
+            if section.channels:
+                return read_channels(self._file(section.channels), names, self.inputs, self.warnings)
+            if not section.stationxml:
+                return None
+            files = self._files(section.stationxml, "receivers", "stationxml")
+            self.inputs += files
+            return read_stationxml(files, names, section, self.text.place(("receivers",)))
+        return {}
+
+    def _source(self, given: SourceSection, grid: Grid, receivers: list[Receiver]) -> Source | None:
+        navigation, current, waveform = None, (), None
+        with self._collecting():
+            navigation = read_navigation(self._file(given.navigation), grid, receivers, self.warnings)
+        if given.current:
+            with self._collecting():
+                current = self._files(given.current, "source", "current")
+        elif given.waveform and (start := given.waveform_start):
+            # Before its first step, a cycle still has the level of its last.
+            steps = [(0.0, given.waveform[-1][1])] * (given.waveform[0][0] > 0) + given.waveform
+            fractions, levels = zip(*steps, strict=True)
+            waveform = Waveform(fractions, levels, start.replace(tzinfo=start.tzinfo or UTC).timestamp())
+        if navigation is None or not given.period_s:
+            return None
+        scale = given.amperes_per_count if given.current else None
+        return Source(given.dipole_length_m, given.period_s, navigation, current, scale, waveform)
+
+    def _with_files(self, receivers: list[Receiver], pattern: str, source: Source | None) -> list[Receiver]:
+        skip = {*self.inputs, *(source.current_files if source else ())}
+        files, unclaimed = files_by_receiver(self.folder, pattern, [r.name for r in receivers], skip)
+        place = f"{self.text.place(('receivers', 'data'))}: `receivers.data` {shown(pattern)}"
+        if unclaimed:
+            others = f" and {len(unclaimed) - 1:,} more" if len(unclaimed) > 1 else ""
+            self.warnings.append(f"{place} fits {unclaimed[0]}{others}, but for no receiver in the table.")
+        elif not any(files.values()):
+            self.warnings.append(
+                f"{place} matches no file. Paths start from the folder of {self.text.path.name}."
+            )
+        return [replace(receiver, files=tuple(files[receiver.name])) for receiver in receivers]

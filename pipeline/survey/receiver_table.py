@@ -1,0 +1,73 @@
+"""The table of receivers."""
+
+import math
+from pathlib import Path
+
+from ..errors import InputError
+from .globs import folded
+from .grid import AZIMUTH_LIMITS, GRID_OR_DEGREES, POSITION, Grid
+from .model import Clock, Receiver
+from .table_files import Column, Table, read_table
+from .text_files import shown
+
+MAX_RECEIVERS = 20_000
+MAX_NAME = 64
+DRIFT_NOTED, DRIFT_REFUSED = 2e-5, 1e-3  # a plain quartz crystal keeps within the first
+RECEIVER = Column("receiver", "text", aliases=("station", "site", "rx", "receiver_id", "receiver_name"))
+COLUMNS = (
+    RECEIVER,
+    *POSITION,
+    Column("heading_deg", optional=True, limits=AZIMUTH_LIMITS, hint="Leave it blank if it is unknown."),
+    Column("clock_set", "time", optional=True),
+    Column("clock_checked", "time", optional=True),
+    Column("clock_error_s", optional=True),
+)
+
+
+def read_receivers(path: Path, grid: Grid, warnings: list[str]) -> list[Receiver]:
+    """In order of name, and as yet without their files."""
+    table = read_table(path, COLUMNS, GRID_OR_DEGREES, MAX_RECEIVERS)
+    warnings += table.warnings
+    table = table.ordered_by("receiver", "Keep one row, or give each deployment its own name.")
+    easting, northing = grid.positions(table)
+    heading = grid.azimuths(table, "heading_deg", easting, northing)
+    receivers, problems, seen = [], [], {}
+    for row, name in enumerate(table["receiver"].tolist()):
+        place = f"{table.place(row)}: receiver {shown(name)}"
+        if len(name) > MAX_NAME or not name.strip(".") or "/" in name or "\\" in name:
+            problems.append(
+                f"{place} cannot be part of a file's name. Use up to {MAX_NAME} characters, no slash."
+            )
+        if (other := seen.setdefault(folded(name), row)) != row:
+            problems.append(
+                f"{place} differs only in case from line {table.lines[other]}. Keep or rename one."
+            )
+        position = float(easting[row]), float(northing[row]), float(table["depth_m"][row])
+        known = None if math.isnan(heading[row]) else float(heading[row])
+        receivers.append(Receiver(name, *position, known, _clock(table, row, place, problems, warnings), ()))
+    if problems:
+        raise InputError(*problems)
+    return receivers
+
+
+def _clock(table: Table, row: int, place: str, problems: list[str], warnings: list[str]) -> Clock | None:
+    set_s, checked_s, error_s = (
+        float(table[name][row]) for name in ("clock_set", "clock_checked", "clock_error_s")
+    )
+    elapsed = checked_s - set_s
+    if math.isnan(error_s):
+        if not math.isnan(set_s) or not math.isnan(checked_s):
+            warnings.append(f"{place} has no `clock_error_s`, so its clock's drift is not corrected.")
+    elif math.isnan(elapsed):
+        if error_s != 0:
+            problems.append(f"{place} has `clock_error_s`, which needs `clock_set` and `clock_checked` too.")
+    elif elapsed <= 0:
+        problems.append(f"{place}: `clock_checked` must be later than `clock_set`. Check both dates.")
+    else:
+        drift = f"{place}: `clock_error_s` of {error_s:g} s in {elapsed / 3600:.3g} h is"
+        if abs(error_s) > DRIFT_REFUSED * elapsed:
+            problems.append(f"{drift} more than any clock drifts. Give it in seconds, and check the dates.")
+        elif abs(error_s) > DRIFT_NOTED * elapsed:
+            warnings.append(f"{drift} a large drift. Check that it is in seconds, with no leap seconds.")
+        return Clock(set_s, checked_s, error_s)
+    return None

@@ -1,0 +1,1 @@
+"""Sensors: their units and responses, from tables and StationXML."""

@@ -1,0 +1,131 @@
+"""survey.toml: the facts of the acquisition."""
+
+from datetime import datetime
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from .base import Strict
+
+Text = Annotated[str, Field(min_length=1, max_length=4096)]
+Component = Literal["ex", "ey", "ez", "hx", "hy", "hz", "none"]
+PLACEHOLDER = "{receiver}"
+
+
+def _refuse(*rules: tuple[object, str]) -> None:
+    if broken := [message for is_broken, message in rules if is_broken]:
+        raise ValueError("\n".join(broken))
+
+
+class SeaSection(Strict):
+    resistivity_ohm_m: float = Field(ge=0.01, le=1000, description="Of the sea water; about 0.3.")
+
+
+class SourceSection(Strict):
+    dipole_length_m: float = Field(gt=0, le=100_000, description="Between the electrodes.")
+    period_s: float = Field(ge=1e-4, le=10_000, description="Of one whole cycle of the waveform.")
+    navigation: Text = Field(description="The source's log: a table.")
+    current: Text | None = Field(
+        default=None, description="The measured current: a glob of time series, stamped in true UTC."
+    )
+    amperes_per_count: float | None = Field(default=None, description="The scale of `current`.")
+    waveform: Annotated[list[tuple[float, float]], Field(min_length=2, max_length=10_000)] | None = Field(
+        default=None,
+        description="The nominal current: `[[fraction of the period, level], …]`, times "
+        "the log's `current_a`.",
+    )
+    waveform_start: datetime | None = Field(default=None, description="The start of any one cycle.")
+
+    @field_validator("waveform")
+    @classmethod
+    def _one_cycle(cls, steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        fractions, levels = zip(*steps, strict=True)
+        _refuse(
+            (
+                min(fractions) < 0 or max(fractions) >= 1,
+                "each step starts at a fraction of the period, from 0 up to but not including 1",
+            ),
+            (any(b <= a for a, b in pairwise(fractions)), "the fractions must rise from step to step"),
+            (len(set(levels)) == 1, "the level never changes, so there is no signal"),
+            (max(map(abs, levels)) > 10, "levels are multiples of the log's `current_a`, such as 1 and -1"),
+        )
+        return steps
+
+    @model_validator(mode="after")
+    def _measured_or_nominal(self) -> Self:
+        _refuse(
+            (self.current and self.waveform, "give `current` or `waveform`, not both"),
+            (not self.current and not self.waveform, "give `current` (measured) or `waveform` (nominal)"),
+            (
+                self.current and not self.amperes_per_count,
+                "`current` needs `amperes_per_count`, other than 0",
+            ),
+            (self.waveform and not self.waveform_start, "`waveform` needs `waveform_start`"),
+        )
+        return self
+
+
+class ReceiversSection(Strict):
+    table: Text | None = Field(default=None, description="Positions, headings and clock checks.")
+    data: Text = Field(description="A glob with `{receiver}` in it; a plain glob for already stacked data.")
+    channels: Text | None = Field(default=None, description="The calibration, as a table.")
+    stationxml: Text | None = Field(
+        default=None, description="The calibration, as StationXML: a file or a glob."
+    )
+    units: dict[str, str] = Field(
+        default={}, description="Input units that replace the StationXML's, by channel or `receiver.channel`."
+    )
+    components: dict[str, Component] = Field(
+        default={}, description="Components that replace the StationXML's, likewise; `none` leaves one out."
+    )
+    apply_delays: bool = Field(
+        default=False, description="Take the StationXML's uncorrected `Delay`s as lags of the signal."
+    )
+
+    @property
+    def stacked(self) -> bool:
+        return PLACEHOLDER not in self.data.lower() and not (self.table or self.channels or self.stationxml)
+
+    @model_validator(mode="after")
+    def _raw_or_stacked(self) -> Self:
+        _refuse(
+            (self.channels and self.stationxml, "give `channels` or `stationxml`, not both"),
+            (not self.stacked and not self.table, "time series need `table`, with the receivers' positions"),
+            (
+                not self.stacked and PLACEHOLDER not in self.data.lower(),
+                'put {receiver} in `data` where the name stands, as in "raw/{receiver}/*.mseed"; '
+                "for already stacked data, give `data` alone",
+            ),
+            (
+                (self.units or self.components or self.apply_delays) and not self.stationxml,
+                "`units`, `components` and `apply_delays` go with `stationxml` only",
+            ),
+        )
+        return self
+
+
+class SurveyFile(Strict):
+    name: Annotated[str, Field(min_length=1, max_length=200, coerce_numbers_to_str=True)] = Field(
+        description="Shown in reports and exports."
+    )
+    crs: Annotated[Text, Field(coerce_numbers_to_str=True)] | None = Field(
+        default=None, description="The map projection, in metres: anything that pyproj takes."
+    )
+    north: Literal["true", "grid"] = Field(default="true", description="Of every azimuth in the input.")
+    sea: SeaSection | None = Field(default=None, description="Needed except for MT alone.")
+    source: SourceSection | None = Field(default=None, description="Absent for MT alone.")
+    receivers: ReceiversSection = Field(description="Where the data are.")
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        stacked = self.receivers.stacked
+        _refuse(
+            ((self.source or stacked) and not self.sea, "add [sea], with the water's `resistivity_ohm_m`"),
+            (
+                self.source and stacked,
+                "time series need `receivers.table`, and {receiver} in `receivers.data`; "
+                "already stacked data have no [source]",
+            ),
+        )
+        return self
