@@ -1,0 +1,102 @@
+"""Fields as modelling codes list them: sources, receivers and frequencies, and data that point to them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .names import distinct
+from .selection import Selection
+
+_SOURCE = [
+    "time",
+    "line",
+    "source_easting_m",
+    "source_northing_m",
+    "source_depth_m",
+    "source_azimuth_deg",
+    "source_dip_deg",
+]
+_AXES = ["receiver", "x_azimuth_deg"]
+_SENSOR = [*_AXES, "component"]
+
+
+class Layout:
+    """One pass over the results finds the lists; `data` makes another, so that memory holds one receiver.
+
+    sources: a row for each tow position, with its `id`.
+    axes: a row for each receiver and direction of tow, since the fields keep their line's axes and so
+        their measured errors. Its `suffix` names the line where a receiver has several directions.
+    sensors: a row for each component on those axes, with its `azimuth_deg` and `dip_deg`.
+
+    With `towards_deg`, axes that point away from that azimuth are turned round, which only changes signs.
+    """
+
+    def __init__(self, selection: Selection, min_snr: float = 0.0, towards_deg: float | None = None) -> None:
+        self.selection, self._min_snr, self._towards_deg = selection, min_snr, towards_deg
+        sources, sensors, frequencies, self.count = [], [], set(), 0
+        for rows in self._rows():
+            sources = [pd.concat([*sources, rows[_SOURCE].drop_duplicates()]).drop_duplicates()]
+            sensors.append(rows.sort_values("time")[[*_SENSOR, "line"]].drop_duplicates(_SENSOR))
+            frequencies.update(rows["frequency_hz"].unique())
+            self.count += len(rows)
+        if not self.count:
+            selection.refuse_empty("fields" + (" clear of the noise (--min-snr)" if min_snr else ""))
+        self.frequencies_hz = np.array(sorted(frequencies))
+        self.sources = self._name_sources(sources[0].sort_values(_SOURCE, ignore_index=True))
+        found = pd.concat(sensors, ignore_index=True)
+        self.axes = self._name_axes(found[[*_AXES, "line"]].drop_duplicates(_AXES, ignore_index=True))
+        self.sensors = _orient(self.axes.merge(found[_SENSOR].sort_values("component"), on=_AXES))
+
+    def data(self) -> Iterator[pd.DataFrame]:
+        """Each receiver's rows, with their places in the lists: `source`, `axes`, `sensor`, `frequency`."""
+        lists = {
+            "source": (self.sources, _SOURCE),
+            "axes": (self.axes, _AXES),
+            "sensor": (self.sensors, _SENSOR),
+        }
+        for rows in self._rows():
+            for name, (listed, key) in lists.items():
+                places = listed[key].reset_index(names=name)
+                rows[name] = rows[key].merge(places, how="left", on=key)[name].to_numpy()
+            rows["frequency"] = np.searchsorted(self.frequencies_hz, rows["frequency_hz"])
+            yield rows
+
+    def _rows(self) -> Iterator[pd.DataFrame]:
+        for rows in self.selection.fields(self._min_snr):
+            # A datum without a position or an error bar cannot be modelled or weighed.
+            known = np.isfinite(rows[[*_SOURCE[2:], "x_azimuth_deg", "noise", "uncertainty"]].to_numpy()).all(
+                1
+            )
+            rows = rows[known & (rows["uncertainty"] > 0) & ((rows["real"] != 0) | (rows["imag"] != 0))]
+            if self._towards_deg is not None:
+                away = np.cos(np.radians(rows["x_azimuth_deg"] - self._towards_deg)) < 0
+                rows.loc[away & ~rows["component"].str.endswith("z"), ["real", "imag"]] *= -1
+                rows["x_azimuth_deg"] += 180 * away
+            rows["x_azimuth_deg"] = (rows["x_azimuth_deg"] % 360).round(6)
+            if len(rows):
+                yield rows
+
+    def _name_sources(self, sources: pd.DataFrame) -> pd.DataFrame:
+        # By time and not by count, so that a position has the same name whatever the cuts.
+        lines = sources["line"].map(self.selection.line_ids)
+        return sources.assign(id=distinct(list(lines + sources["time"].dt.strftime("_%Y%m%dT%H%M%S"))))
+
+    def _name_axes(self, axes: pd.DataFrame) -> pd.DataFrame:
+        selection = self.selection
+        lines = axes["line"].map(selection.line_ids).groupby(axes["receiver"])
+        suffix = lines.transform(
+            lambda ids: [f"_{one}" for one in distinct(list(ids))] if len(ids) > 1 else ""
+        )
+        axes = axes.assign(station=axes["receiver"].map(selection.receiver_ids), suffix=suffix)
+        axes["id"] = distinct(list(axes["station"] + axes["suffix"]))
+        return axes.join(selection.sites[["easting_m", "northing_m", "depth_m"]], on="receiver")
+
+
+def _orient(sensors: pd.DataFrame) -> pd.DataFrame:
+    axis = sensors["component"].str[1]
+    return sensors.assign(
+        magnetic=sensors["component"].str[0] == "h",
+        azimuth_deg=(sensors["x_azimuth_deg"] + 90 * (axis == "y")) % 360,
+        dip_deg=90.0 * (axis == "z"),
+    )

@@ -1,0 +1,129 @@
+"""The rows of a run that an export takes, read one receiver at a time."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ...stages.arrays import Complexes
+from ..errors import InputError
+from ..results import Results
+from .names import identifiers
+from .options import CUTS, Options, flag
+
+FREQUENCY_TOLERANCE = 2e-3  # so that 0.333 finds a third of a hertz
+
+
+def values(rows: pd.DataFrame) -> Complexes:
+    return rows["real"].to_numpy() + 1j * rows["imag"].to_numpy()
+
+
+class Selection:
+    def __init__(self, results: Results, options: Options) -> None:
+        self.results, self.options, self.survey = results, options, results.manifest.survey
+        self.notes: list[str] = []  # what the user should know of this export
+        self.sites = results.table("receivers").set_index("receiver")
+        self.receiver_ids = identifiers(results.receivers)
+        self.receivers = self._choose_receivers()
+
+    @cached_property
+    def _recorded(self) -> pd.DataFrame:
+        """Each line, direction, frequency and component that has fields, in order of its first time."""
+        keys = ["line", "x_azimuth_deg", "frequency_hz", "component"]
+        parts = [
+            self.results.table("fields", name, [*keys, "time"]).groupby(keys, as_index=False).min()
+            for name in self.receivers
+        ]
+        return pd.concat(parts).sort_values(["time", *keys]).drop_duplicates(keys)
+
+    @property
+    def has_fields(self) -> bool:
+        return not self._recorded.empty
+
+    @cached_property
+    def line_ids(self) -> dict[str, str]:
+        return identifiers(self._recorded["line"].unique(), 24)
+
+    @property
+    def first_azimuth_deg(self) -> float:
+        """The direction of the first of the chosen lines to be towed."""
+        return float(self._recorded["x_azimuth_deg"][self._recorded["line"].isin(self._lines)].iloc[0])
+
+    def fields(self, min_snr: float = 0.0) -> Iterator[pd.DataFrame]:
+        """Each receiver's fields or cleaned data that pass the cuts. `min_snr` is the format's default."""
+        options = self.options
+        if not self.has_fields:
+            raise InputError(
+                f"{self.results.folder} has no CSEM fields for these receivers. "
+                "Export impedances with --to edi, mare2dem or csv."
+            )
+        wanted = {"line": self._lines, "frequency_hz": self._frequencies, "component": self._components}
+        for name in self.receivers:
+            rows = self.results.table("fields" if options.method == "raw" else "cleaned", name)
+            if options.method != "raw":
+                rows = rows[rows["method"] == options.method]
+            keep = rows["offset_m"].abs().between(options.min_offset_m or 0, options.max_offset_m or np.inf)
+            for column, chosen in wanted.items():
+                keep &= rows[column].isin(chosen)
+            rows = rows[keep]
+            rows = rows[self.clear_of_noise(values(rows), rows["noise"].to_numpy(), min_snr)]
+            if len(rows):
+                yield rows.reset_index(drop=True)
+
+    def impedances(self) -> Iterator[pd.DataFrame]:
+        for name in self.receivers:
+            if len(rows := self.results.table("impedance", name)):
+                yield rows
+
+    def clear_of_noise(self, value: np.ndarray, noise: np.ndarray, default: float = 0.0) -> np.ndarray:
+        least = default if self.options.min_snr is None else self.options.min_snr
+        return np.isfinite(value) & (abs(value) >= least * noise if least else True)
+
+    def refuse_empty(self, what: str) -> NoReturn:
+        cuts = [flag(name) for name in self.options.given if name in CUTS]
+        remedy = f"Loosen {', '.join(cuts)}." if cuts else "`seastack report` shows what the run found."
+        raise InputError(f"{self.results.folder} has no {what} to export. {remedy}")
+
+    def _choose_receivers(self) -> list[str]:
+        status = self.results.manifest.receivers
+        chosen = self._known("receiver", self.options.receivers, self.results.receivers)
+        for state, effect in {"failed": "Left out", "pending": "Left out", "warning": "Included"}.items():
+            if names := [name for name in chosen if status[name] == state]:
+                self.notes.append(f"{effect}, with status {state}: {_listed(names)}.")
+        usable = [name for name in chosen if status[name] not in ("failed", "pending")]
+        if not usable:
+            raise InputError(f"{self.results.folder} has no processed receiver to export.", *self.notes)
+        return usable
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self._known("line", self.options.lines, list(self._recorded["line"].unique()))
+
+    @cached_property
+    def _components(self) -> list[str]:
+        return self._known("component", self.options.components, list(self._recorded["component"].unique()))
+
+    @cached_property
+    def _frequencies(self) -> list[float]:
+        known = np.unique(self._recorded["frequency_hz"])
+        nearest = {wish: known[abs(known - wish).argmin()] for wish in self.options.frequencies_hz}
+        for wish, found in nearest.items():
+            if abs(found / wish - 1) > FREQUENCY_TOLERANCE:
+                raise InputError(
+                    f"--frequency {wish:g}: the fields in {self.results.folder} are at "
+                    f"{', '.join(f'{one:g}' for one in known)} Hz."
+                )
+        return list(nearest.values() or known)
+
+    def _known(self, kind: str, wanted: tuple[str, ...], known: list[str]) -> list[str]:
+        if unknown := [name for name in wanted if name not in known]:
+            raise InputError(
+                f"--{kind}: {self.results.folder} has no {kind} {_listed(unknown)}. It has {_listed(known)}."
+            )
+        return [name for name in known if not wanted or name in wanted]
+
+
+def _listed(names: list[str], most: int = 20) -> str:
+    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most} more" if names[most:] else "")
