@@ -1,0 +1,184 @@
+"""The impedance from the source's own airwave, for data with no source-off windows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import MU_0, Booleans, Complexes, Floats
+from ..stacks import EX, EY, HX, HY, Geometry, Stacks
+from .tensor import Impedance
+
+BAND_RATIO = 1.15  # a trial takes three bands of offset: two this wide, and all beyond them
+TRIAL_RATIO = 1.04  # between the nearest offsets of successive trials
+NEAREST_M = 1500.0
+FEWEST_STACKS = 3  # in a band
+OUTLIER = 4.0  # robust standard deviations
+MISFIT_FACTOR = 1.5  # a slowly decaying earth wave biases Z by more than it makes the bands differ
+MOST_DEPARTURE = 0.35  # of a band's fields from the airwave's fall with offset
+MOST_ERROR = 0.3
+MOST_AIRWAVE_MISMATCH = (
+    0.8  # |log| of the measured over the predicted airwave; gains and the sea are uncertain
+)
+
+
+@dataclass(frozen=True)
+class _Airwave:
+    """Each stack's fields along the airwave's polarisation, over its fall with offset: constant if it is alone."""
+
+    offset_m: Floats
+    e: Complexes
+    h: Complexes
+    e_variance: Floats
+    h_variance: Floats
+
+
+@dataclass(frozen=True)
+class _Mean:
+    e: complex
+    h: complex
+    z_variance: float
+    e_variance: float
+
+    @property
+    def z(self) -> complex:
+        return self.e / self.h
+
+
+def far_offset_impedance(stacks: Stacks, sea_resistivity_ohm_m: float) -> Impedance:
+    """One receiver's Z at the source's frequencies; NaN where the airwave does not stand alone.
+
+    Far from the source in shallow water, the field that came through the air goes down as a plane
+    wave, so E = Z H (Chen & Alumbaugh, 2011). A towline gives one polarisation only, so the earth
+    is taken as layered, which makes the tensor the same on all axes. E and H are each averaged
+    against the airwave's known pattern, so noise in H does not bias their ratio. The error is
+    the noise, together with how much that ratio still changes with offset and between the two sides.
+    """
+    count = len(stacks.frequency_hz)
+    zxy, variance = np.full(count, np.nan, complex), np.full(count, np.nan)
+    geometry = stacks.geometry
+    for index, frequency_hz in enumerate(stacks.frequency_hz if len(geometry) else []):
+        sea = _Sea(frequency_hz, sea_resistivity_ohm_m, float(np.median(geometry.receiver_depth_m)))
+        airwave = _project(stacks, index, sea)
+        trials = [_trial(airwave, nearest_m, sea) for nearest_m in _nearest_offsets(airwave)]
+        if passed := [trial for trial in trials if trial]:
+            zxy[index], variance[index] = min(passed, key=lambda trial: trial[1] / abs(trial[0]) ** 2)
+    tensor = zxy[:, None, None] * np.array([[0, 1], [-1, 0]])
+    covariance = (variance[:, None, None] * np.eye(4)).astype(complex)
+    return Impedance(stacks.frequency_hz, tensor, covariance, np.ones(count, bool))
+
+
+class _Sea:
+    """A plane wave in the sea, scaled to unit E at a seabed of impedance z."""
+
+    def __init__(self, frequency_hz: float, resistivity_ohm_m: float, depth_m: float) -> None:
+        self.i_omega_mu = 2j * np.pi * frequency_hz * MU_0
+        self.impedance = complex(np.sqrt(self.i_omega_mu * resistivity_ohm_m))
+        self.wavenumber = self.i_omega_mu / self.impedance
+        self.depth_m = depth_m
+
+    def e(self, depth_m: Floats, z: complex) -> Complexes:
+        height = self.wavenumber * (self.depth_m - depth_m)
+        return np.cosh(height) + self.impedance / z * np.sinh(height)
+
+    def airwave(self, z: complex) -> complex:
+        """E r^3 in line with a unit dipole on the seabed, from the airwave with all its reverberations."""
+        height = self.wavenumber * self.depth_m
+        h_at_surface = np.cosh(height) / z + np.sinh(height) / self.impedance
+        return complex(1 / (2 * np.pi * self.i_omega_mu * h_at_surface**2))
+
+
+def _project(stacks: Stacks, index: int, sea: _Sea) -> _Airwave:
+    geometry = stacks.geometry
+    pattern = _pattern(geometry)
+    size = np.linalg.norm(pattern, axis=1)
+    direction = pattern / size[:, None]
+    # The source's height matters little to the ratio, so a usual seabed serves.
+    fall = (
+        size * sea.e(geometry.source_depth_m, 2 * sea.impedance) / np.maximum(abs(geometry.offset_m), 1) ** 3
+    )
+    values, variance = stacks.values[:, index], stacks.noise[:, index] ** 2 * _overlap(geometry)[:, None]
+
+    def along(components: list[int], signs: list[int]) -> tuple[Complexes, Floats]:
+        # A missing cross component is left out of both E and H, which keeps their ratio.
+        weights = np.where(usable, direction, 0)
+        scale = fall * np.maximum((weights**2).sum(axis=1), 1e-9)
+        field = (np.nan_to_num(values[:, components]) * signs * weights).sum(axis=1)
+        return field / scale, (np.nan_to_num(variance[:, components]) * weights**2).sum(axis=1) / abs(
+            scale
+        ) ** 2
+
+    present = np.isfinite(values) & np.isfinite(variance)
+    usable = present[:, [EX, EY]] & present[:, [HY, HX]]
+    (e, e_variance), (h, h_variance) = along([EX, EY], [1, 1]), along([HY, HX], [1, -1])
+    keep = ((direction * usable) ** 2).sum(axis=1) > 0.25
+    keep &= (abs(geometry.offset_m) > NEAREST_M) & (e != 0) & (h != 0)
+    # Noise-free data still need finite weights.
+    e_variance, h_variance = e_variance + 1e-12 * abs(e) ** 2, h_variance + 1e-12 * abs(h) ** 2
+    return _Airwave(geometry.offset_m[keep], e[keep], h[keep], e_variance[keep], h_variance[keep])
+
+
+def _pattern(geometry: Geometry) -> Floats:
+    """(stacks, 2): the airwave's E in the towline frame, 1 in line with the dipole and -2 broadside."""
+    north_m = geometry.receiver_northing_m - geometry.source_northing_m
+    east_m = geometry.receiver_easting_m - geometry.source_easting_m
+    bearing = np.arctan2(east_m, north_m) - np.radians(geometry.x_azimuth_deg)
+    dipole = np.radians(geometry.source_azimuth_deg - geometry.x_azimuth_deg)
+    radial, moment = (np.stack([np.cos(angle), np.sin(angle)], axis=1) for angle in (bearing, dipole))
+    return 3 * np.cos(bearing - dipole)[:, None] * radial - 2 * moment
+
+
+def _overlap(geometry: Geometry) -> Floats:
+    """How many stacks share each one's noise."""
+    steps_s = np.diff(np.sort(geometry.time_s))
+    step_s = np.median(steps_s[steps_s > 0]) if (steps_s > 0).any() else np.inf
+    return np.maximum(geometry.length_s / step_s, 1)
+
+
+def _nearest_offsets(airwave: _Airwave) -> Floats:
+    farthest_m = abs(airwave.offset_m).max(initial=NEAREST_M) / BAND_RATIO**3
+    return farthest_m / TRIAL_RATIO ** np.arange(np.log(farthest_m / NEAREST_M) / np.log(TRIAL_RATIO))
+
+
+def _trial(airwave: _Airwave, nearest_m: float, sea: _Sea) -> tuple[complex, float] | None:
+    """Z and its variance from the offsets beyond this one, unless they show more than the airwave."""
+    band = np.searchsorted(nearest_m * BAND_RATIO ** np.arange(3), abs(airwave.offset_m), "right") - 1
+    if (np.bincount(band + 1, minlength=4)[1:] < FEWEST_STACKS).any():
+        return None
+    near, middle, far = (_mean(airwave, band == number) for number in range(3))
+    # The nearest band only stands guard: what is left of the earth's wave is strongest there.
+    fit = _mean(airwave, band > 0)
+    departure = max(abs(part.e - fit.e) + np.sqrt(part.e_variance) for part in (near, middle, far))
+    if departure > MOST_DEPARTURE * abs(fit.e) or not 0 < np.angle(fit.z) < np.pi / 2:
+        return None
+    if not abs(np.log(fit.e / sea.airwave(fit.z))) < MOST_AIRWAVE_MISMATCH:
+        return None
+
+    # Bands that agree only to within their noise may hide that much misfit.
+    change = max(abs(part.z - far.z) ** 2 + part.z_variance + far.z_variance for part in (near, middle))
+    variance = fit.z_variance + MISFIT_FACTOR**2 * change
+    sides = [(band > 0) & side for side in (airwave.offset_m < 0, airwave.offset_m > 0)]
+    if min(side.sum() for side in sides) >= FEWEST_STACKS:
+        before, after = (_mean(airwave, side) for side in sides)
+        variance += max(abs(before.z - after.z) ** 2 - before.z_variance - after.z_variance, 0) / 4
+    return (fit.z, variance) if variance < (MOST_ERROR * abs(fit.z)) ** 2 else None
+
+
+def _mean(airwave: _Airwave, which: Booleans) -> _Mean:
+    """E and H under the same weights, without the stacks that stray from their ratio."""
+    e, h, e_variance, h_variance = (
+        a[which] for a in (airwave.e, airwave.h, airwave.e_variance, airwave.h_variance)
+    )
+    z = _median(e) / _median(h)
+    variance = e_variance + abs(z) ** 2 * h_variance
+    misfit = abs(e - z * h) ** 2 / variance
+    scale = max(float(np.median(misfit)) / np.log(2), 1.0)
+    weights = np.where(misfit <= OUTLIER**2 * scale, 1 / variance, 0)
+    weights /= weights.sum()
+    mean_e, mean_h = complex(weights @ e), complex(weights @ h)
+    return _Mean(
+        mean_e, mean_h, float(weights**2 @ variance) / abs(mean_h) ** 2, float(weights**2 @ e_variance)
+    )
+
+
+def _median(values: Complexes) -> complex:
+    return complex(np.median(values.real), np.median(values.imag)) or complex(values[0])
