@@ -43,7 +43,7 @@ class Record:
         self.counts, self.table = trace.data, pd.read_csv(folder / channel["response"])
         self.values = trace.data * channel["scale"] * (1e-9 / mu_0 if channel["unit"] == "nT" else 1)
         start, end = (pd.Timestamp(clock[key]).timestamp() for key in ("clock_set", "clock_checked"))
-        stamps = trace.times("timestamp")
+        stamps = np.asarray(trace.times("timestamp"))
         self.time = stamps - clock["clock_error_s"] * (stamps - start) / (end - start)
 
     def response(self, frequency):
@@ -129,7 +129,7 @@ def test_spikes_and_gaps_lie_where_the_truth_says(tmp_path):
     spikes = events.query("kind == 'spike' and component == 'hy'")
     places = [np.argmin(abs(record.time - start.timestamp())) for start in spikes["start"]]
     assert len(places) > 2
-    assert_allclose(record.counts[places], spikes["counts"], rtol=0.05)
+    assert_allclose(record.counts.data[places], spikes["counts"], rtol=0.05)
     gap = events.query("kind == 'gap'").iloc[0]
     assert_allclose(record.time[record.counts.mask][0], gap["start"].timestamp(), rtol=0, atol=1e-3)
 

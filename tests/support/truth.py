@@ -24,7 +24,7 @@ def values(table):
 def true_fields(survey, rows, misturn_deg=None):
     """Rows of a `fields` table with these columns added.
 
-    true: the complex value. size: the length of its horizontal vector, or of itself if vertical.
+    true: the complex value. size: the length of its horizontal vector, or of the whole vector if vertical.
     range_m: from the source. sensor_floor, floor: the rms error of a perfect stack of the scenario's
     `stack_length_s`, without and with MT. `misturn_deg` is each receiver's used minus true heading,
     to leave that error out.
@@ -47,7 +47,7 @@ def true_fields(survey, rows, misturn_deg=None):
         parts.append(
             group.assign(
                 true=np.where(axis == "z", down, north * np.cos(angle) + east * np.sin(angle)),
-                size=np.where(axis == "z", abs(down), np.hypot(abs(north), abs(east))),
+                size=np.hypot(np.hypot(abs(north), abs(east)), np.where(axis == "z", abs(down), 0)),
                 range_m=at["range_m"],
                 sensor_floor=sensor,
                 floor=np.hypot(sensor, (axis != "z") * at["h_natural"] * np.where(electric, impedance, 1)),
