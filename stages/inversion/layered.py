@@ -8,13 +8,17 @@ and the Hankel transform are gathered once into a matrix, and each model costs o
 import numpy as np
 
 from ..arrays import MU_0, Complexes, Floats
-from ..stacks import EX, EY, EZ, HX, HY, HZ, Geometry
+from ..stacks import Geometry
 from .hankel import HankelGrid
 from .layers import TE, TM, LayerResponse
 from .wire import Dipoles, split_wires
 
-# Which of voltage (0) and current (1) each of COMPONENTS is made from.
+# Each of COMPONENTS is a row of the matrix, applied to voltage (0) or current (1), with a sign:
+# what makes Ex and Ey of the voltage makes Hy and -Hx of the current.
+ALONG, ACROSS, VERTICAL_E, VERTICAL_H = range(4)
+ROW = np.array([ALONG, ACROSS, ACROSS, ALONG, VERTICAL_E, VERTICAL_H])
 MADE_FROM = np.array([0, 0, 1, 1, 1, 0])
+SIGN = np.array([1, 1, -1, 1, 1, 1])
 STACKS_AT_ONCE = 32  # keeps the work arrays in the processor's cache
 
 
@@ -45,16 +49,17 @@ class LayeredModel:
         grid = HankelGrid(dipoles.range_m.min(), dipoles.range_m.max(), 40 / lowest_m + 4 / skin_depth_m)
         self._earth = LayerResponse(frequency_hz, grid.wavenumber, np.asarray(thickness_m, float), anisotropy)
 
+        rows = ROW[:components].max() + 1
         self._seas = []
         for depth_m in np.unique(geometry.receiver_depth_m):
             sea = _Sea(frequency_hz, grid, sea_resistivity_ohm_m, depth_m)
             stacks = np.flatnonzero(geometry.receiver_depth_m == depth_m)
-            matrix = np.empty((len(frequency_hz), components, len(stacks), 2, len(grid.wavenumber)), complex)
+            matrix = np.empty((len(frequency_hz), len(stacks), rows, 2, len(grid.wavenumber)), complex)
             for first in range(0, len(stacks), STACKS_AT_ONCE):
                 these = slice(first, first + STACKS_AT_ONCE)
                 wires = split_wires(geometry.take(stacks[these]), dipole_length_m, skin_depth_m)
-                matrix[:, :, these] = sea.matrix(wires, components)
-            self._seas.append((sea, stacks, matrix.reshape(*matrix.shape[:3], -1)))
+                matrix[:, these] = sea.matrix(wires, rows)
+            self._seas.append((sea, stacks, matrix.reshape(len(frequency_hz), len(stacks) * rows, -1)))
 
     def values(self, log_resistivity: Floats) -> Complexes:
         load = self._earth.impedance(log_resistivity)
@@ -70,8 +75,9 @@ class LayeredModel:
         columns = kernels[0].shape[-1]
         fields = np.empty((*self._shape, columns), complex)
         for (_, stacks, matrix), kernel in zip(self._seas, kernels, strict=True):
-            kernel = kernel.reshape(2, frequencies, -1, columns)[MADE_FROM[:components]]
-            fields[stacks] = np.moveaxis(matrix @ kernel.swapaxes(0, 1), 2, 0)
+            product = matrix @ np.moveaxis(kernel, 0, -2).reshape(frequencies, -1, 2 * columns)
+            product = product.reshape(frequencies, len(stacks), -1, 2, columns).swapaxes(0, 1)
+            fields[stacks] = product[:, :, ROW[:components], MADE_FROM[:components]] * SIGN[:components, None]
         return fields
 
 
@@ -100,8 +106,8 @@ class _Sea:
     def _loop(self, load: Complexes) -> Complexes:
         return load * (1 - self.echo) + self.intrinsic * (1 + self.echo)
 
-    def matrix(self, dipoles: Dipoles, components: int) -> Complexes:
-        """(frequencies, components, stacks, modes, wavenumbers): from `transfer` to the fields."""
+    def matrix(self, dipoles: Dipoles, rows: int) -> Complexes:
+        """(frequencies, stacks, rows, modes, wavenumbers): from `transfer` to the fields."""
         k, gamma = self.grid.wavenumber, self.gamma
         j0, j1 = self.grid.weights(dipoles.range_m) / (2 * np.pi)
         # Integrals over the wave vector's direction of 1, and of its cosine and squared sine from the radius.
@@ -121,13 +127,12 @@ class _Sea:
 
         starts = np.flatnonzero(np.diff(dipoles.stack, prepend=-1))
         cos, sin = np.cos(dipoles.bearing)[:, None, None], np.sin(dipoles.bearing)[:, None, None]
-        matrix = np.zeros((len(gamma), components, len(starts), 2, len(k)), complex)
-        matrix[:, EX] = matrix[:, HY] = np.add.reduceat(cos * outward - sin * sideways, starts, 1)
-        matrix[:, EY] = np.add.reduceat(sin * outward + cos * sideways, starts, 1)
-        matrix[:, HX] = -matrix[:, EY]
-        if components > EZ:
+        matrix = np.zeros((len(gamma), len(starts), rows, 2, len(k)), complex)
+        matrix[:, :, ALONG] = np.add.reduceat(cos * outward - sin * sideways, starts, 1)
+        matrix[:, :, ACROSS] = np.add.reduceat(sin * outward + cos * sideways, starts, 1)
+        if rows > VERTICAL_E:
             ez = k * self.resistivity * (upright * plain - tm * (radial * cosine))
             hz = k / (gamma * self.intrinsic[:, [TE]]) * te * (tangential * cosine)
-            matrix[:, EZ, :, TM] = np.add.reduceat(ez, starts, 1)
-            matrix[:, HZ, :, TE] = np.add.reduceat(hz, starts, 1)
+            matrix[:, :, VERTICAL_E, TM] = np.add.reduceat(ez, starts, 1)
+            matrix[:, :, VERTICAL_H, TE] = np.add.reduceat(hz, starts, 1)
         return matrix

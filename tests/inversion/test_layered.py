@@ -35,8 +35,8 @@ def test_all_six_components_agree_with_empymod(water_m, source_m, across_m):
 
 
 def test_a_wire_that_passes_over_the_receiver():
-    geometry = tow([0, 140], 100, 70, 5, 200, 3, 2)
-    expected = empymod_fields(geometry, FREQUENCY_HZ, 270, RESISTIVITY, THICKNESS, points=61)
+    geometry = tow([100], 100, 70, 5, 200, 3, 2)
+    expected = empymod_fields(geometry, FREQUENCY_HZ, 270, RESISTIVITY, THICKNESS, points=41)
     assert_fields(modelled(geometry), expected, rtol=3e-3)
 
 

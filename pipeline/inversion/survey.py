@@ -1,0 +1,130 @@
+"""Checks the request, inverts the receivers in parallel, and writes the tables and the page."""
+
+import json
+from collections.abc import Sequence
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from ...schemas.inversion import METHODS, TABLES, StartModel
+from ...schemas.tables import FORMAT_VERSION
+from ..errors import InputError
+from ..pages import assets
+from ..parquet import to_arrow, to_parquet
+from ..results import WHOLE_TABLE, Results, open_results
+from ..storage.output import OutputFolder
+from ..storage.workers import run_all
+from ..survey.text_files import did_you_mean
+from ..survey.toml_files import read_toml
+from .data import is_among
+from .page import page
+from .receiver import invert_receiver
+
+PAGE, RECORD = "index.html", "inversion.json"
+
+
+def invert(
+    results_folder: str | PathLike[str],
+    start: str | PathLike[str],
+    out: str | PathLike[str],
+    methods: Sequence[str] = ("raw",),
+    receivers: Sequence[str] | None = None,
+    workers: int | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Invert a run for a layered earth under each receiver, from the starting model in the file `start`.
+
+    `methods` are fitted together: "raw", any cleaning method, and "impedance" for MT. Writes the tables
+    `model`, `predicted` and `fit` and the page index.html into `out`, and returns the tables by name.
+    Bad input raises InputError; a receiver that cannot be inverted has the status "failed" in `fit`.
+    """
+    settings = read_toml(Path(start), StartModel)
+    results = open_results(results_folder)
+    methods, names = _distinct(methods) or ["raw"], _distinct(receivers or results.receivers)
+    problems = _unknown(names, results.receivers, f"{results.folder} has no receiver")
+    problems += _absent_methods(results, methods) + _absent_choices(results, settings, Path(start))
+    if problems:
+        raise InputError(*problems)
+    folder, library = OutputFolder(out), assets()
+    if folder.path.is_file():
+        raise InputError(f"{folder.path} is a file. Give a folder to write into.")
+    folder.refuse_foreign([PAGE, RECORD, *library, *TABLES, *(f"{name}/{WHOLE_TABLE}" for name in TABLES)])
+
+    jobs = [(results, name, methods, settings) for name in names]
+    outcomes = dict(zip(names, run_all(invert_receiver, jobs, workers, "invert"), strict=True))
+    fit = pd.DataFrame([{"receiver": name, **outcome.fit} for name, outcome in outcomes.items()])
+    inverted = {name: outcome for name, outcome in outcomes.items() if len(outcome.model)}
+    if not inverted:
+        reasons = (f"{name}: {outcome.fit['message']}" for name, outcome in outcomes.items())
+        raise InputError(f"No receiver of {results.folder} can be inverted.", *reasons)
+    frames = {
+        "model": pd.concat([one.model.assign(receiver=name) for name, one in inverted.items()]),
+        "predicted": pd.concat([one.predicted.assign(receiver=name) for name, one in inverted.items()]),
+        "fit": fit.merge(
+            results.table("receivers", columns=["receiver", "easting_m", "northing_m", "depth_m"])
+        ),
+    }
+    tables = {name: _typed(TABLES[name], frame) for name, frame in frames.items()}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "seastack": version("seastack"),
+        "survey": results.manifest.survey.name,
+        "results": str(results.folder.resolve()),
+        "run_finished": results.manifest.model_dump(mode="json")["finished"],
+        "methods": methods,
+        "start": settings.model_dump(mode="json"),
+    }
+    files = {RECORD: json.dumps(record, indent=2).encode(), PAGE: page(record, **frames), **library}
+    with folder:
+        for name, table in tables.items():
+            folder.replace_folder(name, {WHOLE_TABLE: to_parquet(table)})
+        for name, content in files.items():
+            folder.write(name, content)
+    return {name: table.to_pandas() for name, table in tables.items()}
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def _unknown(names: Sequence[str], known: Sequence[str], lacks: str) -> list[str]:
+    return [
+        f"{lacks} {name!r}.{did_you_mean(name, known)} Choose from: {', '.join(known) or 'none'}."
+        for name in names
+        if name not in known
+    ]
+
+
+def _absent_methods(results: Results, methods: Sequence[str]) -> list[str]:
+    present = set(results.table("cleaned", columns=["method"])["method"].unique())
+    if len(results.table("fields", columns=["frequency_hz"])):
+        present.add("raw")
+    if (results.table("impedance", columns=["origin"])["origin"] != "model").any():
+        present.add("impedance")
+    offer = ", ".join(name for name in METHODS if name in present)
+    offer = f"It has {offer}: choose with --method." if offer else "It has no data to invert."
+    remedy = " To get it, see cleaning.methods in the config and the receivers' messages, and run again."
+    return _unknown(methods, METHODS, "There is no method") + [
+        f"{results.folder} has no {name} data. {offer}{remedy if name in METHODS[1:-1] else ''}"
+        for name in methods
+        if name in METHODS and name not in present
+    ]
+
+
+def _absent_choices(results: Results, settings: StartModel, path: Path) -> list[str]:
+    fields = results.table("fields", columns=["line", "frequency_hz"]).drop_duplicates()
+    lines, frequencies = sorted(set(fields["line"])), sorted(set(fields["frequency_hz"]))
+    return _unknown(settings.data.lines or [], lines, f"{path}: data.lines: the run has no line") + [
+        f"{path}: data.frequencies_hz: the run has no {wanted:g} Hz. "
+        f"Choose from: {', '.join(f'{one:.5g}' for one in frequencies) or 'none'}."
+        for wanted in settings.data.frequencies_hz or []
+        if not is_among(frequencies, [wanted]).any()
+    ]
+
+
+def _typed(schema: pa.Schema, frame: pd.DataFrame) -> pa.Table:
+    """Missing values become nulls, whatever type pandas gave their column."""
+    present = [column for column in schema if column.name in frame]
+    return to_arrow(schema, {c.name: pa.array(frame[c.name], c.type, from_pandas=True) for c in present})

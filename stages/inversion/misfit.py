@@ -1,0 +1,49 @@
+"""Data as weighted sums of a forward model's values, and their misfit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Complexes, Floats
+from .forward import Forward
+
+
+@dataclass(frozen=True)
+class Data:
+    """Whatever the cleaning was, a modelled datum is the same weighted sum of modelled values."""
+
+    forward: Forward
+    weights: sparse.csr_array  # (data, the forward model's flattened values)
+    observed: Complexes
+    uncertainty: Floats  # rms of the complex error
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Sets of data, one after the other. A residual's squared size is Nguyen et al.'s misfit (eq. 1)."""
+
+    parts: Sequence[Data]
+
+    def predicted(self, log_resistivity: Floats) -> Complexes:
+        return np.concatenate([p.weights @ p.forward.values(log_resistivity).ravel() for p in self.parts])
+
+    def residuals(self, log_resistivity: Floats) -> Complexes:
+        """Observed minus predicted, over the uncertainty."""
+        observed = np.concatenate([part.observed for part in self.parts])
+        return (observed - self.predicted(log_resistivity)) / self._uncertainty()
+
+    def sensitivities(self, log_resistivity: Floats) -> Complexes:
+        """(data, cells): derivatives of the predicted data, over the uncertainty."""
+        cells = len(log_resistivity)
+        slopes = [p.weights @ p.forward.derivatives(log_resistivity).reshape(-1, cells) for p in self.parts]
+        return np.concatenate(slopes) / self._uncertainty()[:, None]
+
+    def _uncertainty(self) -> Floats:
+        return np.concatenate([part.uncertainty for part in self.parts])
+
+
+def rms(residuals: Complexes) -> float:
+    """1 where the errors are as large as the uncertainty says."""
+    return float(np.sqrt(np.mean(abs(residuals) ** 2)))

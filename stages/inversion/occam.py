@@ -1,0 +1,165 @@
+"""Occam's inversion (Constable, Parker & Constable, 1987): the smoothest model that reaches a misfit.
+
+It minimises misfit^2 + smoothing * roughness, and lowers the smoothing step by step, each time from the last
+model. That finds the best misfit within reach. It then raises the smoothing until the misfit is the target.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import lsq_linear
+
+from ..arrays import Booleans, Complexes, Floats
+from .misfit import Misfit, rms
+
+MOST_SMOOTHING = 1e3  # leaves a model all but uniform
+# Times the squared misfit: a lull at more smoothing may yet end, and at less models only get rougher.
+LULL_SMOOTHING, LEAST_SMOOTHING = 1e-2, 1e-4
+LEAST_TARGET = 0.1  # no automatic target trusts the data to less than this share of their uncertainty
+LONGEST_STEP = 1.5  # in log resistivity
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The model that one weight of smoothing gives."""
+
+    log_resistivity: Floats
+    smoothing: float
+    misfit: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    log_resistivity: Floats
+    misfit: float
+    target: float  # the one given, or else the automatic one
+    best_misfit: float  # the lowest that was met; the search ends when it reaches a given target
+    fits: bool  # whether it reached the given target, or else whether the uncertainty explains the misfit
+
+
+def margin(count: int) -> float:
+    """The factor between two misfits of `count` data that is too small to argue for more structure.
+
+    On the squared misfit it is 10% for errors that neighbours share, plus two standard deviations of chance.
+    """
+    return float(np.sqrt(1.1 + 2 / np.sqrt(count)))
+
+
+def occam(
+    misfit: Misfit,
+    start: Floats,
+    bounds: tuple[float, float] = (-np.inf, np.inf),
+    fixed: Booleans | None = None,
+    target: float | None = None,
+) -> Solution:
+    """`start` and `bounds` are logs of resistivity, in a column of cells. Jumps at fixed cells cost nothing.
+
+    With no target, or one out of reach, it aims at the best misfit times `margin`. An uncertainty is often
+    far above the true error, so a target of 1 can stop short of what the data show. The best misfit itself
+    would fit their noise.
+    """
+    search = _Search(misfit, bounds, np.zeros(len(start), bool) if fixed is None else fixed)
+    allowance = margin(sum(len(part.observed) for part in misfit.parts))
+    start = search.levelled(start)
+    path = search.descend(start, target or LEAST_TARGET)
+    if _lowest(path) > (target or allowance):  # perhaps in a local minimum
+        path = min(path, search.descend(search.approach(start), target or LEAST_TARGET), key=_lowest)
+    best = _lowest(path)
+    fits = best <= (target or allowance)
+    aim = target if target and fits else max(best * allowance, LEAST_TARGET)
+    chosen = search.smooth(next(trial for trial in path if trial.misfit <= aim), aim)
+    return Solution(chosen.log_resistivity, chosen.misfit, target or aim, best, fits)
+
+
+def _lowest(path: list[Trial]) -> float:
+    return min(trial.misfit for trial in path)
+
+
+def _loss(residuals: Complexes, robust: bool) -> float:
+    """A poor model is cycles out of phase at long offsets, where least squares may lock onto the wrong cycle.
+
+    The robust loss grows only as the log, which lets the data that are nearly fitted lead.
+    """
+    squares = abs(residuals) ** 2
+    return float(np.mean(np.log1p(squares) if robust else squares))
+
+
+class _Search:
+    def __init__(self, misfit: Misfit, bounds: tuple[float, float], fixed: Booleans) -> None:
+        self.misfit, self.bounds, self.free = misfit, bounds, ~fixed
+        differences = np.diff(np.eye(len(fixed)), axis=0)[self.free[1:] & self.free[:-1]]
+        self.roughening = differences.T @ differences
+
+    def levelled(self, start: Floats) -> Floats:
+        """The start, with its free cells scaled by the common factor that fits best."""
+        shifted = np.clip(start + np.linspace(-7, 7, 29)[:, None], *self.bounds)
+        models = np.unique(np.where(self.free, shifted, start), axis=0)
+        return min(models, key=lambda model: _loss(self.misfit.residuals(model), robust=True))
+
+    def approach(self, start: Floats) -> Floats:
+        """A smooth model under the robust loss."""
+        for smoothing in (100.0, 10.0, 1.0, 0.1):
+            start = self.minimise(start, smoothing, robust=True).log_resistivity
+        return start
+
+    def descend(self, start: Floats, enough: float) -> list[Trial]:
+        """Ever less smoothing, until the misfit is low enough or will fall no further."""
+        path = [self.minimise(start, 10.0)]
+        while (last := path[-1]).misfit > enough and last.smoothing > LEAST_SMOOTHING * last.misfit**2:
+            path.append(self.minimise(last.log_resistivity, last.smoothing / 3))
+            if path[-1].misfit > 0.99 * last.misfit and last.smoothing < LULL_SMOOTHING * last.misfit**2:
+                break
+        return path
+
+    def smooth(self, fitting: Trial, target: float) -> Trial:
+        """From a trial that reaches the target, the smoothest that does."""
+        factor, bracketed = 3.0, False
+        while fitting.misfit < 0.99 * target and fitting.smoothing < MOST_SMOOTHING and factor > 1.01:
+            trial = self.minimise(fitting.log_resistivity, fitting.smoothing * factor)
+            if trial.misfit <= target:
+                fitting = trial
+            bracketed |= trial.misfit > target
+            factor = np.sqrt(factor) if bracketed else factor
+        return fitting
+
+    def minimise(self, model: Floats, smoothing: float, robust: bool = False) -> Trial:
+        """Gauss-Newton steps, each shortened until it lowers the objective."""
+
+        def objective(model: Floats, residuals: Complexes) -> float:
+            return _loss(residuals, robust) + smoothing * float(model @ self.roughening @ model)
+
+        residuals = self.misfit.residuals(model)
+        for _ in range(20):
+            before = objective(model, residuals)
+            weight = (1 / (1 + abs(residuals) ** 2) if robust else np.ones(len(residuals))) / len(residuals)
+            slopes = self.misfit.sensitivities(model)
+            step = self._step(model, slopes, residuals, weight, smoothing)
+            # A thin resistor's thickness trades against its resistivity along a curved valley, which a
+            # straight step soon leaves. The residuals a little way along give the bend that follows it.
+            second_order = (self.misfit.residuals(model + step / 10) - residuals + slopes @ step / 10) * 100
+            bend = self._step(model, slopes, residuals + second_order, weight, smoothing) - step
+            for share in 0.5 ** np.arange(8):
+                moved = model + share * step + share**2 * bend
+                if objective(moved, tried := self.misfit.residuals(moved)) < before:
+                    model, residuals = moved, tried
+                    break
+            if not objective(model, residuals) < 0.996 * before:
+                break
+        return Trial(model, smoothing, rms(residuals))
+
+    def _step(
+        self, model: Floats, slopes: Complexes, residuals: Complexes, weight: Floats, smoothing: float
+    ) -> Floats:
+        """The linearised problem's solution within the bounds."""
+        free = self.free
+        adjoint = slopes[:, free].conj().T * weight
+        curvature = (adjoint @ slopes[:, free]).real + smoothing * self.roughening[np.ix_(free, free)]
+        downhill = (adjoint @ residuals).real - smoothing * (self.roughening @ model)[free]
+        # The trace of damping holds cells that neither data nor neighbours constrain.
+        root = cholesky(curvature + 1e-12 * (1 + curvature.trace()) * np.eye(len(curvature)))
+        lower = np.maximum(self.bounds[0] - model[free], -LONGEST_STEP)
+        upper = np.minimum(self.bounds[1] - model[free], LONGEST_STEP)
+        step = np.zeros(len(model))
+        step[free] = lsq_linear(root, solve_triangular(root, downhill, trans="T"), (lower, upper), "bvls").x
+        return step
