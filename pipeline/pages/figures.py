@@ -61,14 +61,14 @@ def to_json(value: Any) -> Markup:
 def _plain(value: Any) -> Any:
     if isinstance(value, str):
         return value if isinstance(value, Markup) else value.translate(_ENTITIES)
-    if isinstance(value, Mapping):
-        return {key: item if key in _TEMPLATES else _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
     if value is None or isinstance(value, int):
         return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: item if key in _TEMPLATES else _plain(item) for key, item in value.items()}
     if getattr(getattr(value, "dtype", None), "tz", None) is not None:  # a pandas column of UTC times
         value = value.to_numpy("datetime64[us]")
     array = np.asarray(value)

@@ -29,7 +29,6 @@ const seastack = (() => {
     const axis = {
       gridcolor: "var(--rule)", linecolor: "var(--faint)", zeroline: false, showline: true, automargin: true,
       ticks: "outside", ticklen: 3, tickcolor: "var(--faint)", exponentformat: "power", title: { standoff: 6 },
-      minorloglabels: "complete",
     };
     const colorbar = { thickness: 10, outlinewidth: 0, xpad: 4, exponentformat: "power", title: { side: "right" } };
     return {
@@ -49,6 +48,21 @@ const seastack = (() => {
     };
   }
 
+  // Between its decades, plotly labels a log axis with a bare 2 and 5, which are easily misread.
+  function labelLogAxes(data, layout) {
+    for (const [name, axis] of Object.entries(layout)) {
+      if (axis?.type !== "log" || axis.tickformat || axis.ticktext) continue;
+      const letter = name[0], id = letter + name.slice(5);
+      let low = Infinity, high = 0;
+      for (const trace of data.filter((trace) => (trace[`${letter}axis`] ?? letter) === id))
+        for (const value of trace[letter] ?? []) if (value > 0) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      if (axis.range) [low, high] = axis.range.map((power) => 10 ** power);
+      if (low >= 1e-5 && high < 1e6) axis.tickformat = "~g";
+      else if (high < 100 * low) axis.tickformat = "~e";
+      else axis.minorloglabels = "none";
+    }
+  }
+
   function draw(element) {
     const plot = plots.get(element), width = element.clientWidth, style = getComputedStyle(root);
     const look = `${style.getPropertyValue("--card")} ${width}`;
@@ -58,6 +72,7 @@ const seastack = (() => {
     plot.drawn = look;
     const { data, layout } = resolve(
       { data: figure.data, layout: { height: 360, template: template(width), ...figure.layout, width } }, style);
+    labelLogAxes(data, layout);
     element.style.height = `${layout.height}px`;
     Plotly.newPlot(element, data, layout, {
       displaylogo: false, showTips: false,

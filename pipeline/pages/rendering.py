@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+import jinja2
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from .figures import Figure, to_json
@@ -66,6 +69,18 @@ def _source(name: str) -> Markup:
     return Markup((_HERE.parent / name).read_text(encoding="utf-8"))
 
 
+class _Compiled(FileSystemBytecodeCache):
+    """Compiling the templates takes longer than filling them, so they are kept beside Python's bytecode."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):  # a read-only installation compiles them each time
+            super().dump_bytecode(bucket)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -75,6 +90,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=_Compiled(str(_HERE / "__pycache__"), f"jinja-{jinja2.__version__}-%s.pyc"),
     )
     environment.globals.update(plot=plot, plots=plots, source=_source, library=LIBRARY)
     environment.filters.update(figures=significant, plot_json=to_json)

@@ -3,22 +3,23 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
-
-import numpy as np
 
 from ...schemas.manifest import StageRecord
 from ..pages import assets, render
+from ..pages.figures import Figure
 from ..results import Results
 from .figures.chart import map_figure
 from .figures.noise import noise_figures, reach_figure, resistivity_figure, spectra_figures
-from .figures.sections import aperture_sections, field_sections, typical_fields
-from .figures.source import current_figure, geometry_figure
-from .labels import duration, page_of
-from .lines import Line, find_lines
-from .rows import Rows, seconds
+from .figures.sections import typical_fields
+from .figures.source import current_figure
+from .labels import page_of
+from .line_page import line_pictures
+from .lines import find_lines
+from .rows import Rows
 from .summary import CLEAR_OF_NOISE, Summary
-from .verdicts import SIGNS, Verdict, news, read_findings, survey_verdicts
+from .verdicts import SIGNS, news, read_findings, survey_verdicts
 
 INDEX = "index.html"
 
@@ -40,83 +41,56 @@ def draw_index(results: Results, summaries: Mapping[str, Summary]) -> dict[str, 
     statuses = dict(zip(receivers["receiver"], receivers["status"], strict=True))
     shared = {"survey": manifest.survey, "signs": SIGNS, "page_of": page_of}
 
-    noise, gains = noise_figures(reach)
-    files = {
-        INDEX: render(
-            "report/templates/index.html",
-            f"{manifest.survey.name} · QC report",
-            **shared,
-            manifest=manifest,
-            verdicts=verdicts,
-            tallies={
-                kind: Counter(v.grade for v in verdicts if v.kind == kind) for kind in ("receiver", "line")
-            },
-            news=news(verdicts, statuses, manifest.previous) if manifest.previous else {},
-            chart=map_figure(receivers, lines, verdicts),
-            noise=noise,
-            gains=gains,
-            reach=reach_figure(reach),
-            spectra=spectra_figures(summaries),
-            resistivity=resistivity_figure(summaries),
-            current=current_figure(navigation, source),
-            lines={name: _facts(line) for name, line in lines.items()},
-            edges=_edges(manifest.stages),
-            config="\n".join(_settings(manifest.config)),
-        )
-    }
     reference = typical_fields(one for summary in summaries.values() for one in summary.fields.values())
-    for verdict in verdicts:
-        if verdict.kind == "line":
-            line = lines.get(verdict.name)
-            files[verdict.page] = render(
-                "report/templates/line.html",
-                f"Line {verdict.name} · {manifest.survey.name}",
-                "../",
-                **shared,
-                verdict=verdict,
-                receivers=[
-                    v
-                    for v in verdicts
-                    if v.kind == "receiver" and verdict.name in summaries.get(v.name, Summary()).tracks
-                ],
-                clear_of_noise=CLEAR_OF_NOISE,
-                pictures=line and _line_pictures(line, verdict, navigation, source, summaries, reference),
-            )
+    files, pictures = {}, {}
+    of_line = {verdict.name: verdict for verdict in verdicts if verdict.kind == "line"}
+    for name in names:
+        verdict = of_line[name]
+        if name in lines:
+            pictures[name] = line_pictures(lines[name], verdict, navigation, source, summaries, reference)
+        recorders = {receiver for receiver, summary in summaries.items() if name in summary.tracks}
+        files[verdict.page] = render(
+            "report/templates/line.html",
+            f"Line {name} · {manifest.survey.name}",
+            "../",
+            **shared,
+            verdict=verdict,
+            receivers=[v for v in verdicts if v.kind == "receiver" and v.name in recorders],
+            clear_of_noise=CLEAR_OF_NOISE,
+            pictures=pictures.get(name),
+        )
+
+    noise, gains = noise_figures(reach)
+    files[INDEX] = render(
+        "report/templates/index.html",
+        f"{manifest.survey.name} · QC report",
+        **shared,
+        manifest=manifest,
+        verdicts=verdicts,
+        tallies={kind: Counter(v.grade for v in verdicts if v.kind == kind) for kind in ("receiver", "line")},
+        news=news(verdicts, statuses, manifest.previous) if manifest.previous else {},
+        chart=map_figure(receivers, lines, verdicts),
+        noise=noise,
+        gains=gains,
+        reach=reach_figure(reach),
+        spectra=spectra_figures(summaries),
+        resistivity=resistivity_figure(summaries),
+        lines={name: one.facts for name, one in pictures.items()},
+        current=current_figure(navigation, source),
+        geometries={name: one.geometry for name, one in pictures.items()},
+        sections=_first_of_each({name: one.amplitude for name, one in pictures.items()}),
+        apertures=_first_of_each({name: one.aperture for name, one in pictures.items()}),
+        edges=_edges(manifest.stages),
+        config="\n".join(_settings(manifest.config)),
+    )
     return files | assets()
 
 
-def _line_pictures(
-    line: Line,
-    verdict: Verdict,
-    navigation: Rows,
-    source: Rows,
-    summaries: Mapping[str, Summary],
-    reference: Any,
-) -> dict[str, Any]:
-    name, every = line.name, summaries.values()
-    amplitude, phase = field_sections(
-        line, [one.fields[name] for one in every if name in one.fields], reference
-    )
+def _first_of_each(by_line: Mapping[str, Mapping[str, Figure]]) -> dict[str, Figure]:
     return {
-        "facts": _facts(line),
-        "current": current_figure(
-            navigation.where("line", name), source.where("line", name), verdict.problems
-        ),
-        "geometry": geometry_figure(line, verdict.problems),
-        "amplitude": amplitude,
-        "phase": phase,
-        "aperture": aperture_sections(line, [one.apertures[name] for one in every if name in one.apertures]),
-    }
-
-
-def _facts(line: Line) -> dict[str, str]:
-    time, depth = line.track["time"], line.track["depth_m"]
-    return {
-        "Start (UTC)": f"{time[0].item():%Y-%m-%d %H:%M}",
-        "Lasted": duration(float(np.ptp(seconds(time)))),
-        "Length": f"{np.ptp(line.place(line.positions).real) / 1000:.1f} km",
-        "Course": f"{round(line.azimuth_deg) % 360:03d}°",
-        "Source depth": f"{depth.min():.0f} to {depth.max():.0f} m",
+        f"{line}, {label}": figure
+        for line, figures in by_line.items()
+        for label, figure in islice(figures.items(), 1)
     }
 
 

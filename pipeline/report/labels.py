@@ -18,6 +18,10 @@ FIELD_UNITS = {"e": "V/(A·m²)", "h": "1/m²"}
 DENSITY_UNITS = {"e": "V/m/√Hz", "h": "A/m/√Hz"}
 
 
+def in_order(methods: list[str]) -> list[str]:
+    return [method for method in METHODS if method in methods]
+
+
 def method_colour(method: str) -> str:
     return "var(--faint)" if method == RAW else colour(list(METHODS).index(method) - 1)
 

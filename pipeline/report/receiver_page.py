@@ -10,7 +10,7 @@ from ..results import Results
 from .figures.impedance import impedance_figure
 from .figures.offsets import offset_plots
 from .figures.record import mask_counts, overview_figure, range_figures, spectra_figure, spectrogram_figures
-from .labels import METHODS, duration, hertz, page_of
+from .labels import METHODS, duration, hertz, in_order, page_of
 from .rows import Rows
 from .summary import Summary, summarise
 from .verdicts import SIGNS, read_findings, receiver_verdict
@@ -58,7 +58,7 @@ def draw_receiver(results: Results, name: str) -> ReceiverPage:
     [row] = read("receivers").records()
     fields, cleaned, impedance = read("fields"), read("cleaned"), read("impedance")
     masks, overview, spectra = read("masks"), read("overview"), read("spectra")
-    aperture = read("aperture") if "synthetic_aperture" in cleaned.codes("method")[1] else None
+    aperture = read("aperture") if "synthetic_aperture" in cleaned.values("method") else None
     offsets = offset_plots(name, fields, cleaned)
     verdict = receiver_verdict(name, row["status"], row["message"], read_findings(results, name))
     page = render(
@@ -76,8 +76,8 @@ def draw_receiver(results: Results, name: str) -> ReceiverPage:
         offsets=offsets,
         reach=_reach_table(read("reach")),
         impedance=impedance_figure(impedance),
-        impedance_origin=_origins(impedance.codes("origin")[1]),
-        references=[reference for reference in impedance.codes("reference")[1] if reference],
+        impedance_origin=_origins(impedance.values("origin")),
+        references=[reference for reference in impedance.values("reference") if reference],
         overview=overview_figure(overview, masks, Rows.read(results, "navigation", "time line current_a")),
         masks=mask_counts(overview, masks),
         ranges=range_figures(overview),
@@ -124,7 +124,7 @@ def _facts(row: dict[str, Any]) -> dict[str, str]:
 
 def _reach_table(reach: Rows) -> tuple[list[str], list[list[str]]]:
     """Headings, and a row for each line and frequency, with the in-tow and out-tow range in km."""
-    methods = [method for method in METHODS if method in reach.codes("method")[1]]
+    methods = in_order(reach.values("method"))
     ranges: dict[tuple[str, float], dict[tuple[str, str], float]] = {}
     for row in reach.records():
         found = ranges.setdefault((row["line"], row["frequency_hz"]), {})

@@ -1,50 +1,83 @@
-"""Tables as plain arrays, which are much quicker than data frames to cut into many small curves."""
+"""Tables as plain arrays. With data frames, a receiver's page would take twice as long."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from ...stages.arrays import Floats, Integers
-from ..results import Results
+from ...schemas.tables import TABLES
+from ...stages.arrays import Integers
+from ..errors import InputError
+from ..results import WHOLE_TABLE, Results, part_name
 
 
+@dataclass(frozen=True)
 class Rows:
     """Columns of equal length. Times are UTC datetime64, and missing text is empty."""
 
-    def __init__(self, columns: dict[str, Any]) -> None:
-        self._columns = columns
+    columns: dict[str, np.ndarray]
+    texts: dict[str, np.ndarray] = field(default_factory=dict)  # a text column holds places in its array here
 
-    @classmethod
-    def read(cls, results: Results, table: str, columns: str, receiver: str | None = None) -> Self:
-        frame = results.table(table, receiver, columns.split())
-        return cls({str(name): _plain(column) for name, column in frame.items()})
+    @staticmethod
+    def read(results: Results, table: str, columns: str, receiver: str | None = None) -> "Rows":
+        """The columns, named with spaces between, of one receiver's rows or of a table kept in one file."""
+        part = part_name(table, receiver or "")
+        shared = receiver is not None and part == WHOLE_TABLE
+        names = columns.split()
+        kinds = {name: TABLES[table].field(name).type for name in names + ["receiver"] * shared}
+        text = [name for name, kind in kinds.items() if kind == pa.string()]
+        path = results.folder / table / part
+        try:
+            with pq.ParquetFile(path, read_dictionary=text) as file:
+                stored = file.read(list(kinds), use_threads=False)
+        except FileNotFoundError:
+            stored = TABLES[table].empty_table()
+        except (pa.ArrowException, OSError, KeyError) as error:
+            raise InputError(
+                f"{path} is damaged ({error}). Run `seastack run` again to restore it."
+            ) from error
+        coded = {name: _coded(stored[name]) for name in text}
+        rows = Rows(
+            {name: coded[name][0] if name in coded else stored[name].to_numpy() for name in kinds},
+            {name: values for name, (_, values) in coded.items()},
+        )
+        return rows.where("receiver", receiver) if shared else rows
 
     @staticmethod
     def join(parts: Sequence["Rows"]) -> "Rows":
-        return Rows({name: np.concatenate([part[name] for part in parts]) for name in parts[0]._columns})
+        return Rows({name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns})
 
     def __len__(self) -> int:
-        return len(next(iter(self._columns.values())))
+        return len(next(iter(self.columns.values())))
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return np.asarray(self._columns[name])
+        return self.texts[name][self.columns[name]] if name in self.texts else self.columns[name]
 
     def take(self, which: np.ndarray | slice) -> "Rows":
-        return Rows({name: column[which] for name, column in self._columns.items()})
+        return Rows({name: column[which] for name, column in self.columns.items()}, self.texts)
 
-    def where(self, name: str, value: object) -> "Rows":
-        return self.take(self._columns[name] == value)
+    def where(self, name: str, *texts: str | None) -> "Rows":
+        """The rows whose text is one of these."""
+        wanted = np.array([text in texts for text in self.texts[name]], bool)
+        return self.take(np.flatnonzero(wanted[self.columns[name]]))
 
     def sorted_by(self, name: str) -> "Rows":
         return self.take(np.argsort(self[name], kind="stable"))
 
     def codes(self, name: str) -> tuple[Integers, list[Any]]:
-        """Each row's place among the column's values, and those: numbers rising, text as first met."""
-        column = self._columns[name]
-        codes, values = pd.factorize(column, sort=isinstance(column, np.ndarray), use_na_sentinel=False)
-        return codes, list(values)
+        """Each row's place among the column's values, and those: numbers rising, text as stored."""
+        column = self.columns[name]
+        if name in self.texts:
+            used = np.bincount(column, minlength=len(self.texts[name])) > 0
+            return (np.cumsum(used) - 1)[column], self.texts[name][used].tolist()
+        values = np.unique(column)
+        return np.searchsorted(values, column), values.tolist()
+
+    def values(self, name: str) -> list[Any]:
+        return self.codes(name)[1]
 
     def by(self, name: str) -> Iterator[tuple[Any, "Rows"]]:
         """The rows of each value of a column, in the order of `codes`."""
@@ -54,63 +87,18 @@ class Rows:
 
     def records(self) -> list[dict[str, Any]]:
         """As Python values; a missing time is None."""
-        columns = [self[name].tolist() for name in self._columns]
-        return [dict(zip(self._columns, row, strict=True)) for row in zip(*columns, strict=True)]
+        columns = [self[name].tolist() for name in self.columns]
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _plain(column: pd.Series) -> Any:
-    if column.dtype.kind == "M":
-        return column.to_numpy("datetime64[us]")
-    if isinstance(column.dtype, pd.StringDtype):
-        codes, names = pd.factorize(column.fillna(""))
-        return pd.Categorical.from_codes(codes, names, validate=False)  # pyright: ignore[reportArgumentType]
-    return column.to_numpy()
-
-
-def seconds(time: np.ndarray) -> Floats:
-    return (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-
-
-def instants(time_s: Floats) -> np.ndarray:
-    return (np.asarray(time_s) * 1e3).astype("datetime64[ms]")
-
-
-def log10(values: Floats) -> Floats:
-    """NaN where there is no logarithm."""
-    return np.log10(np.where((values > 0) & np.isfinite(values), values, np.nan))
-
-
-def median(values: Floats, axis: int = 0) -> Floats:
-    """Of the values that are not NaN; NaN, and no warning, where there are none."""
-    if values.shape[axis] == 0:
-        return np.full(np.delete(values.shape, axis), np.nan)
-    count = (~np.isnan(values)).sum(axis, keepdims=True)
-    middle = np.concatenate([(count - 1) // 2, count // 2], axis)
-    return np.take_along_axis(np.sort(values, axis), middle, axis).mean(axis)
-
-
-def cell_means(row: Integers, column: Integers, values: Floats, shape: tuple[int, int]) -> Floats:
-    """A grid of the mean of the finite values in each cell; NaN where there are none."""
-    finite = np.isfinite(values)
-    cell, size = (row * shape[1] + column)[finite], shape[0] * shape[1]
-    count = np.bincount(cell, minlength=size)
-    return (np.bincount(cell, values[finite], size) / np.where(count, count, np.nan)).reshape(shape)
-
-
-def extremes(values: Floats, most: int) -> Integers:
-    """About `most` places that keep a curve's ends, peaks and dips."""
-    if len(values) <= most:
-        return np.arange(len(values))
-    size = -(-2 * len(values) // most)
-    blocks = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
-    found = np.stack([blocks.argmin(1), blocks.argmax(1)]) + size * np.arange(len(blocks))
-    return np.unique(np.concatenate([[0, len(values) - 1], found.ravel()]).clip(max=len(values) - 1))
-
-
-def over_time(time: np.ndarray, values: Floats, most: int = 600) -> dict[str, np.ndarray]:
-    """The x and y of a curve, thinned by `extremes` and broken at gaps. Times must rise."""
-    kept, steps = extremes(values, most), np.diff(seconds(time))
-    after_gap = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else kept[:0]
-    breaks = np.unique(np.searchsorted(kept, after_gap))
-    x, y = time[kept], values[kept].astype(float)
-    return {"x": np.insert(x, breaks, x[breaks]), "y": np.insert(y, breaks, np.nan)}
+def _coded(column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's place among the distinct texts, and those. Each chunk has a dictionary of its own."""
+    places: dict[str, int] = {}
+    codes = [np.zeros(0, np.int32)]
+    for chunk in column.chunks:
+        if len(chunk):
+            texts = [*chunk.dictionary.to_pylist(), ""]
+            place = np.array([places.setdefault(text, len(places)) for text in texts], np.int32)
+            index = chunk.indices.fill_null(-1) if chunk.null_count else chunk.indices
+            codes.append(place[index.to_numpy()])
+    return np.concatenate(codes), np.array(list(places), object)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...stages.arrays import Floats, Integers
 from .labels import RAW
-from .rows import Rows, cell_means, log10
+from .rows import Rows
+from .series import cell_means, log10
 
 NODE_M = 200.0  # profiles are sampled at multiples of this offset
 INLINE_M = 1500.0  # a line that passes farther off is broadside at the offsets that matter
@@ -48,9 +49,7 @@ def summarise(
         if closest[line] <= limit and len(inline):
             kinds = {RAW: inline} | {method: methods[method].where("line", line) for method in shown}
             profiles[line] = _field_profile(position, kinds)
-    off_diagonal = impedance.take(
-        np.isin(impedance["component"], ["xy", "yx"]) & (impedance["origin"] != "model")
-    )
+    off_diagonal = impedance.take(impedance["origin"] != "model").where("component", "xy", "yx")
     return Summary(
         {line: _track(rows) for line, rows in lines.items()},
         profiles,

@@ -8,7 +8,8 @@ import numpy as np
 from ...pages import axis, figure, packed
 from ...pages.figures import Figure
 from ..lines import Line
-from ..rows import Rows, extremes
+from ..rows import Rows
+from ..series import extremes
 from ..verdicts import SIGNS, Verdict
 
 _SYMBOLS = {"failed": "x", "check": "triangle-up", "pending": "circle-open", "good": "circle"}

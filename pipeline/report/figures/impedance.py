@@ -4,7 +4,8 @@ import numpy as np
 
 from ...pages import axis, colour, figure
 from ...pages.figures import Figure
-from ..rows import Rows, log10
+from ..rows import Rows
+from ..series import log10
 
 _LOOKS = {"xy": "circle", "yx": "square", "xx": "triangle-up", "yy": "triangle-down"}
 
@@ -41,7 +42,7 @@ def impedance_figure(impedance: Rows) -> Figure | None:
             lower | {"y": rows["phase_deg"], "yaxis": "y2", "error_y": bar | {"array": angle}},
             lower | {"y": rows["coherence"], "yaxis": "y3"},
         ]
-    main = log10(impedance["apparent_resistivity_ohm_m"][np.isin(impedance["component"], ["xy", "yx"])])
+    main = log10(impedance.where("component", "xy", "yx")["apparent_resistivity_ohm_m"])
     span = {"range": [main.min() - 0.5, main.max() + 0.5]} if len(main) else {}
     return figure(
         traces,

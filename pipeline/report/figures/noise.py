@@ -10,7 +10,8 @@ from ....stages.stacks import COMPONENTS
 from ...pages import axis, figure
 from ...pages.figures import Figure
 from ..labels import DENSITY_UNITS, FIELD_UNITS, METHODS, RAW, method_colour
-from ..rows import Rows, cell_means, log10, median
+from ..rows import Rows
+from ..series import cell_means, log10, median
 from ..summary import BANDS_A_DECADE, Summary
 from .scales import log_heatmap
 

@@ -9,8 +9,9 @@ from ....stages.stacks import COMPONENTS
 from ...pages import packed
 from ...pages.figures import to_json
 from ...parquet import file_stem
-from ..labels import FIELD_UNITS, METHODS, RAW, hertz, method_colour
-from ..rows import Rows, log10
+from ..labels import FIELD_UNITS, METHODS, RAW, hertz, in_order, method_colour
+from ..rows import Rows
+from ..series import log10
 
 MOST_POINTS = 80_000  # of a line, and of a page; each takes 11 bytes
 MOST_IN_A_CURVE = 1500
@@ -31,9 +32,9 @@ def offset_plots(receiver: str, fields: Rows, cleaned: Rows) -> OffsetPlots:
     raw, clean = dict(fields.by("line")), dict(cleaned.by("line"))
     # Passes within a few hundred metres are all as good as inline, and keep their order in time.
     lines = sorted(raw, key=lambda line: abs(raw[line]["offset_m"]).min() // 500)
-    frequencies = sorted({*fields.codes("frequency_hz")[1], *cleaned.codes("frequency_hz")[1]})
-    components = [name for name in COMPONENTS if name in fields.codes("component")[1]]
-    methods = [name for name in METHODS if name in cleaned.codes("method")[1]]
+    frequencies = sorted({*fields.values("frequency_hz"), *cleaned.values("frequency_hz")})
+    components = sorted(fields.values("component"), key=COMPONENTS.index)
+    methods = in_order(cleaned.values("method"))
 
     entries, files, room = [], {}, MOST_POINTS * 1.1
     for place, line in enumerate(lines):

@@ -10,7 +10,8 @@ from ....stages.stacks import COMPONENTS
 from ...pages import axis, colour, figure
 from ...pages.figures import Figure
 from ..labels import DENSITY_UNITS, duration
-from ..rows import Rows, cell_means, extremes, instants, log10, over_time, seconds
+from ..rows import Rows
+from ..series import cell_means, extremes, instants, log10, over_time, seconds
 from .scales import log_heatmap
 
 REASONS = {
@@ -65,7 +66,7 @@ def overview_figure(overview: Rows, masks: Rows, navigation: Rows) -> Figure | N
 
 def mask_counts(overview: Rows, masks: Rows) -> tuple[list[str], dict[str, list[str]]]:
     """The reasons that occur, and for each channel how often and how long."""
-    reasons = sorted(masks.codes("reason")[1])
+    reasons = sorted(masks.values("reason"))
     table = {}
     for sensor, rows in _by_sensor(overview if len(overview) else masks):
         found = {
@@ -145,7 +146,7 @@ def _by_sensor(rows: Rows) -> list[tuple[str, Rows]]:
 
 
 def _channel(sensor: str, rows: Rows) -> str:
-    return f"{sensor.title()} ({rows['channel'][0]})"
+    return f"{sensor.title()} ({rows.values('channel')[0]})"
 
 
 def _source_lane(navigation: Rows, span: Floats) -> list[dict[str, Any]]:

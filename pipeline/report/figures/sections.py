@@ -8,9 +8,9 @@ import numpy as np
 from ....stages.arrays import Floats, wrap_degrees
 from ...pages import axis, figure
 from ...pages.figures import Figure
-from ..labels import METHODS, hertz
+from ..labels import METHODS, RAW, hertz
 from ..lines import Line
-from ..rows import cell_means, median
+from ..series import cell_means, median
 from ..summary import NODE_M, Profile
 from .scales import DIVERGING, log_heatmap
 
@@ -90,7 +90,7 @@ class _Grid:
         keys = dict.fromkeys(key for profile in profiles for key in profile.curves)
         frequencies = sorted({frequency for _, frequency in keys})
         shown = frequencies[:: -(-len(frequencies) // MOST_FREQUENCIES) or 1]
-        self.keys = sorted((key for key in keys if key[1] in shown), key=lambda key: key[1])
+        self.keys = sorted((key for key in keys if key[1] in shown), key=lambda key: (key[1], key[0] == RAW))
         if not profiles:
             return
         self.node = abs(np.concatenate([profile.node for profile in profiles]))

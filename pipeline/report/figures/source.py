@@ -8,7 +8,8 @@ from ....stages.arrays import wrap_degrees
 from ...pages import axis, colour, figure
 from ...pages.figures import Figure
 from ..lines import Line
-from ..rows import Rows, over_time
+from ..rows import Rows
+from ..series import over_time
 from ..verdicts import Finding
 
 MOST_CROSSES = 300

@@ -1,0 +1,55 @@
+"""What a line's page shows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..pages.figures import Figure
+from .figures.sections import Reference, aperture_sections, field_sections
+from .figures.source import current_figure, geometry_figure
+from .labels import duration
+from .lines import Line
+from .rows import Rows
+from .series import seconds
+from .summary import Summary
+from .verdicts import Verdict
+
+
+@dataclass(frozen=True)
+class LinePictures:
+    facts: dict[str, str]
+    current: Figure | None
+    geometry: Figure
+    amplitude: dict[str, Figure]
+    phase: dict[str, Figure]
+    aperture: dict[str, Figure]
+
+
+def line_pictures(
+    line: Line,
+    verdict: Verdict,
+    navigation: Rows,
+    source: Rows,
+    summaries: Mapping[str, Summary],
+    reference: Reference,
+) -> LinePictures:
+    name, every = line.name, summaries.values()
+    return LinePictures(
+        _facts(line),
+        current_figure(navigation.where("line", name), source.where("line", name), verdict.problems),
+        geometry_figure(line, verdict.problems),
+        *field_sections(line, [one.fields[name] for one in every if name in one.fields], reference),
+        aperture_sections(line, [one.apertures[name] for one in every if name in one.apertures]),
+    )
+
+
+def _facts(line: Line) -> dict[str, str]:
+    time, depth = line.track["time"], line.track["depth_m"]
+    return {
+        "Start (UTC)": f"{time[0].item():%Y-%m-%d %H:%M}",
+        "Lasted": duration(float(np.ptp(seconds(time)))),
+        "Length": f"{np.ptp(line.place(line.positions).real) / 1000:.1f} km",
+        "Course": f"{round(line.azimuth_deg) % 360:03d}°",
+        "Source depth": f"{depth.min():.0f} to {depth.max():.0f} m",
+    }

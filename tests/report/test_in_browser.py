@@ -1,0 +1,161 @@
+import zipfile
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from seastack.pipeline.report.figures import offsets
+from seastack.pipeline.report.labels import page_of
+from seastack.pipeline.report.redraw import redraw
+from seastack.schemas.manifest import PreviousRun
+from support.browser import Tab, chromium
+from support.made_up_runs import CLEANED_NOISE, RAW_NOISE, MadeUpRun, field
+
+ODD, ODD_LINE = "<b>R&1", "</script>L2"
+FAULT = "Ex of <i>this</i> one is noisy."
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    """As the reader gets it: zipped, and unpacked far from the tables."""
+    out, elsewhere = tmp_path_factory.mktemp("out"), tmp_path_factory.mktemp("on deck #1")
+    run = MadeUpRun(["good", ODD, "late", "broken"], ["L1", ODD_LINE], stacks=100)
+    run.methods = ["mt_suppression", "synthetic_aperture"]
+    run.statuses |= {"late": ("pending", ""), "broken": ("failed", "b.mseed is not miniSEED.")}
+    run.find(ODD, "", "noisy_channel", "warning", FAULT, "Change its electrodes.")
+    run.find("", ODD_LINE, "dropout", "error", "The source was off.", "Tow km 2 to 3 again.", (2000, 3000))
+    run.previous = PreviousRun(
+        finished=datetime(2026, 3, 8, tzinfo=UTC), receivers={"good": "ok"}, lines=["L1"], findings=[]
+    )
+    run.write(out)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(offsets, "MOST_POINTS", 2000)  # so that the second line has a file of its own
+        folder = redraw(out, workers=1).parent
+    with zipfile.ZipFile(out / "report.zip", "w") as archive:
+        for path in folder.rglob("*"):
+            archive.write(path, path.relative_to(folder))
+        archive.extractall(elsewhere)
+    return elsewhere
+
+
+def test_the_first_screen_says_what_to_do_worst_first(browser, report):
+    tab = Tab(browser, report / "index.html")
+    cards = tab.page.locator(".verdict")
+    texts = [" ".join(text.split()) for text in cards.all_inner_texts()]
+
+    assert [text.split()[1] for text in texts] == ["failed", "failed", "check", "pending", "good", "good"]
+    assert ODD_LINE in texts[0] and "Tow km 2 to 3 again." in texts[0]
+    assert "b.mseed is not miniSEED." in texts[1]
+    assert ODD in texts[2] and FAULT in texts[2]
+    assert f"New lines: {ODD_LINE}." in tab.page.inner_text("#news")
+    assert cards.last.bounding_box()["y"] < 800
+
+
+def test_the_map_tells_verdicts_by_shape_and_leads_to_the_receiver(browser, report):
+    tab = Tab(browser, report / "index.html")
+    chart = tab.page.wait_for_selector("#map .plot[data-drawn]")
+    symbols = chart.evaluate(
+        "plot => plot.data.filter(trace => trace.marker).map(trace => trace.marker.symbol)"
+    )
+    assert len(set(symbols)) == 4
+    assert {ODD, f"✖ {ODD_LINE}"} <= set(tab.plot_text())
+
+    box = tab.page.locator("#map .scatterlayer .trace", has_text=ODD).locator(".point").bounding_box()
+    centre = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    tab.page.mouse.move(*centre)
+    tab.page.wait_for_selector(".hovertext")
+    tab.page.mouse.click(*centre)
+
+    tab.page.wait_for_url("**/receivers/*")
+    assert tab.page.inner_text("h1 .name") == ODD
+
+
+@pytest.mark.parametrize(
+    ("page", "plots"),
+    [
+        ("index.html", 10),
+        (page_of("receiver", ODD), 8),
+        (page_of("receiver", "late"), 0),
+        (page_of("receiver", "broken"), 0),
+        (page_of("line", ODD_LINE), 5),
+    ],
+)
+def test_every_plot_is_drawn_offline_on_a_phone(browser, report, page, plots):
+    tab = Tab(browser, report / page, width=390)
+    assert tab.draw_all() == plots
+    assert tab.page.locator(".plot", has=tab.page.locator(".js-line, .point, .hm image")).count() == plots
+    assert tab.problems() == []
+
+
+def test_the_chosen_curves_are_those_of_the_tables(browser, report):
+    assert list(report.glob("receivers/*/*.js"))
+    tab = Tab(browser, report / page_of("receiver", "good"))
+    for place, choice in enumerate([ODD_LINE, "0.75 Hz", "Ey"]):
+        tab.page.locator("#offsets select").nth(place).select_option(label=choice)
+    tab.page.wait_for_function("document.querySelector('.plot').layout?.yaxis.title.text.includes('Ey')")
+
+    traces = tab.page.locator(".plot").first.evaluate("plot => plot.data.map(trace => [trace.x, trace.y])")
+
+    offset, *_ = np.array(traces[0], float)
+    raw, raw_noise, raw_phase, cleaned, noise, _ = np.array(traces, float)[:, 1, np.isfinite(offset)]
+    past = (np.arange(100) + 0.5) * 100 - 3000
+    expected_offset = np.copysign(np.hypot(past, 1000), past)
+    expected = 0.1 * field(expected_offset, 0.75)
+    assert_allclose(offset[np.isfinite(offset)] * 1000, expected_offset, atol=0.5)
+    assert_allclose([raw, cleaned], [abs(expected), abs(expected) / 2], rtol=0.002, atol=0)
+    assert_allclose([raw_noise / RAW_NOISE, noise / CLEANED_NOISE], 1, rtol=0.002)
+    assert_allclose(raw_phase, np.degrees(np.angle(expected)), atol=0.01)
+    assert tab.problems() == []
+
+
+def mt_only():
+    return MadeUpRun(lines=[])
+
+
+def already_stacked():
+    run = MadeUpRun(stacks=60)
+    run.left_out = {"masks", "overview", "spectra", "spectrogram", "source", "navigation"}
+    run.survey = {"stacked_input": True, "period_s": None}
+    run.facts = {"covariance_measured": False, "impedance_origin": "far_offsets"}
+    return run
+
+
+def without_h():
+    run = MadeUpRun(stacks=60)
+    run.sensors, run.methods, run.left_out = run.sensors[:2], [], {"impedance"}
+    run.facts = {"covariance_measured": False, "impedance_origin": "none"}
+    return run
+
+
+def nothing_yet():
+    run = MadeUpRun(stacks=60)
+    run.statuses, run.left_out = dict.fromkeys(run.statuses, ("pending", "")), {"reach"}
+    return run
+
+
+@pytest.mark.parametrize(
+    ("make", "on_index", "on_page"),
+    [
+        (mt_only, "Noise and apparent resistivity", ["measured without a remote reference"]),
+        (already_stacked, "No E–H covariance", ["No E–H covariance", "estimated from the far offsets"]),
+        (without_h, "2 good", ["has no H data", "has no impedance"]),
+        (nothing_yet, "No receiver has data from it yet", ["No data yet"]),
+    ],
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_survey_that_lacks_something_says_so(browser, tmp_path, make, on_index, on_page):
+    make().write(tmp_path)
+    index = redraw(tmp_path, workers=1)
+    for path, phrases in ((index, [on_index]), (index.parent / page_of("receiver", "R1"), on_page)):
+        tab = Tab(browser, path)
+        tab.draw_all()
+        assert tab.problems() == []
+        assert [phrase for phrase in phrases if phrase not in tab.page.inner_text("main")] == []
+        tab.page.close()
