@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import MU_0, Complexes, Floats
 from ..stacks import Geometry
 
 AIR_OHM_M = 1e12
-DEPTH_NODES = 9
+MOST_DEPTHS = 40
 # empymod's `ab` codes (field, then source; 1-3 electric, 4-6 magnetic) that do not vanish along its x axis.
 RADIAL_SOURCE, TANGENTIAL_SOURCE, VERTICAL_SOURCE = (11, 51, 31), (22, 42, 62), (13, 53, 33)
 ODD_IN_RANGE = (31, 62, 13, 53)
@@ -65,7 +65,7 @@ def straight_tow(
     count = len(along)
     zero = np.zeros(count)
     return Geometry(
-        receiver=np.full(count, "receiver"),
+        receiver=np.full(count, "R"),
         receiver_easting_m=zero,
         receiver_northing_m=zero,
         receiver_depth_m=zero + receiver_depth_m,
@@ -164,7 +164,9 @@ class _Table:
         # The filter fails right above the receiver, where the fields are constant or linear in range.
         self._range_m = np.maximum(range_m, np.maximum(abs(receiver_depth_m - depth_m) / 200, 0.01))
         self._odd_factor = range_m / self._range_m
-        self._depths, self._depth_weights = _depth_nodes(depth_m)
+        nearest_m = np.hypot(self._range_m.min(), abs(receiver_depth_m - depth_m).min())
+        skin_depth_m = np.sqrt(sea / (np.pi * MU_0 * frequency_hz.max()))
+        self._depths, self._depth_weights = _depth_nodes(depth_m, min(nearest_m, skin_depth_m))
 
         # Lagged convolution is exact at ranges one filter step apart. Two such sets are interleaved.
         step = np.log(self._filter.base[1] / self._filter.base[0]) / 2
@@ -196,14 +198,14 @@ class _Table:
         return np.asarray(total) * (self._odd_factor[:, None] if code in ODD_IN_RANGE else 1)
 
 
-def _depth_nodes(depth_m: Floats) -> tuple[Floats, Floats]:
-    """Depths to model, and (nodes, points) weights that interpolate between them."""
+def _depth_nodes(depth_m: Floats, scale_m: float) -> tuple[Floats, Floats]:
+    """Depths to model, and (nodes, points) weights that interpolate fields which vary over `scale_m`."""
     unique = np.unique(depth_m)
-    # Fields vary over tens of metres of depth, so a wider span needs more nodes.
-    count = min(DEPTH_NODES + int(np.ptp(unique) / 20), 40)
+    middle, half = (unique[-1] + unique[0]) / 2, (unique[-1] - unique[0]) / 2
+    # Each Chebyshev node divides the error by the size of the largest ellipse in which the field is smooth.
+    count = min(int(np.log(1e6) / np.arcsinh(scale_m / max(half, 1e-9))) + 2, MOST_DEPTHS)
     if len(unique) <= count:
         return unique, (depth_m == unique[:, None]).astype(float)
-    middle, half = (unique[-1] + unique[0]) / 2, (unique[-1] - unique[0]) / 2
     chebyshev = np.polynomial.chebyshev
     nodes = chebyshev.chebpts1(count)
     at_nodes, at_points = (chebyshev.chebvander(x, count - 1) for x in (nodes, (depth_m - middle) / half))
