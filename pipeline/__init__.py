@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import InputError
     from .results import Results, open_results
+    from .runner import run
 
-__all__ = ["InputError", "Results", "open_results"]
+__all__ = ["InputError", "Results", "open_results", "run"]
 
-_HOMES = {"InputError": "errors", "Results": "results", "open_results": "results"}
+_HOMES = {"InputError": "errors", "Results": "results", "open_results": "results", "run": "runner"}
 
 
 def __getattr__(name: str) -> Any:

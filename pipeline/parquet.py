@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
+_ALL_DIFFERENT = ("real", "imag", "noise", "uncertainty", "density")
+
 
 def file_stem(name: str) -> str:
     """A safe file name for any user's name, distinct also where the file system ignores case."""
@@ -27,13 +29,28 @@ def to_arrow(schema: pa.Schema, columns: Mapping[str, Any] | Any) -> pa.Table:
     return pa.table([_column(given.get(field.name), field.type, rows) for field in schema], schema=schema)
 
 
+class ParquetBuilder:
+    """A Parquet file in memory, a row group at a time."""
+
+    def __init__(self, schema: pa.Schema) -> None:
+        self.schema, self.rows, self._sink = schema, 0, pa.BufferOutputStream()
+        repeated = [name for name in schema.names if name not in _ALL_DIFFERENT]
+        self._writer = pq.ParquetWriter(self._sink, schema, use_dictionary=repeated, write_statistics=False)  # pyright: ignore[reportArgumentType]
+
+    def add(self, columns: Mapping[str, Any] | pa.Table) -> None:
+        table = columns if isinstance(columns, pa.Table) else to_arrow(self.schema, columns)
+        self._writer.write_table(table)
+        self.rows += table.num_rows
+
+    def finish(self) -> bytes:
+        self._writer.close()
+        return self._sink.getvalue().to_pybytes()
+
+
 def to_parquet(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    repeated = [
-        name for name in table.column_names if name not in ("real", "imag", "noise", "uncertainty", "density")
-    ]
-    pq.write_table(table, sink, use_dictionary=repeated, write_statistics=False)  # pyright: ignore[reportArgumentType]
-    return sink.getvalue().to_pybytes()
+    builder = ParquetBuilder(table.schema)
+    builder.add(table)
+    return builder.finish()
 
 
 def _column(value: Any, kind: pa.DataType, rows: int) -> pa.Array:

@@ -50,7 +50,10 @@ class Manifest(_Record):
     versions: dict[str, str] = {}
     survey: SurveyFacts
     config: dict[str, Any] = {}  # with every default and every choice of the run filled in
+    picked: list[str] = []  # those choices, in words
+    warnings: list[str] = []  # about the whole survey
     inputs: dict[str, str] = {}  # path from the survey's folder: fingerprint of the content
     stages: list[StageRecord] = []
     receivers: dict[str, str] = {}  # name: status
     previous: PreviousRun | None = None
+    files: list[str] = []  # all that seastack wrote in this folder

@@ -112,8 +112,9 @@ RECEIVER_TABLES: dict[str, pa.Schema] = {
         number("apparent_resistivity_ohm_m", "|Z|^2 / (w mu0)", "ohm m"),
         number("phase_deg", "from -180 to 180, never folded", "degree"),
         number("coherence", "share of the power of this row's E that H explains, from 0 to 1"),
-        text("origin", "remote_reference, single_site, edi, far_offsets or model"),
+        text("origin", "remote_reference, single_site, edi or far_offsets"),
         text("reference", "the remote reference, if any"),
+        column("oriented", pa.bool_(), "false where the heading is unknown, and x is the receiver's own"),
     ),
     "cleaned": table(
         "a cleaned datum",
@@ -128,6 +129,16 @@ RECEIVER_TABLES: dict[str, pa.Schema] = {
         DATUM,
         *(field.with_name(f"term_{field.name}") for field in (*STACK_KEY, COMPONENT)),
         *parts("the weight", "the datum's unit over the field's"),
+    ),
+    "aperture": table(
+        "a datum of the synthetic aperture, against the wet field",
+        *STACK_KEY,
+        COMPONENT,
+        number("offset_m", "horizontal range, negative while the source approaches", "m"),
+        number("midpoint_easting_m", "halfway between source and receiver", "m"),
+        number("midpoint_northing_m", "halfway between source and receiver", "m"),
+        number("before", "|F - F_wet| / |F_wet| of the single stack"),
+        number("after", "the same of the aperture"),
     ),
     "masks": table(
         "a stretch of one channel that was not used",

@@ -25,18 +25,21 @@ _OURS = re.compile(rf"[0-9a-f]{{32}}\{_SUFFIX}|\.[0-9a-f]{{32}}\{TEMPORARY_SUFFI
 
 
 class DamagedEntry(Exception):
-    """The entry is gone or corrupt; a corrupt one has been removed, so that it is computed again."""
+    """The entry is gone or corrupt."""
 
 
 @dataclass(frozen=True)
 class Entry:
     path: Path
 
-    def touch(self) -> bool:
-        """Mark the entry as in use; false if there is none."""
+    @property
+    def key(self) -> str:
+        return self.path.stem
+
+    def touch(self) -> None:
+        """Mark the entry as in use, so that pruning spares it."""
         with suppress(OSError):
             os.utime(self.path)
-        return self.path.is_file()
 
     def store(self, parts: Iterable[tuple[str, Any]]) -> None:
         index = {}
@@ -50,35 +53,42 @@ class Entry:
             file.write(data + _FOOTER.pack(len(data), self._index_checksum(data)))
 
     def load(self, part: str) -> Any:
+        return pickle.loads(self._read(part))
+
+    def _read(self, part: str) -> bytes:
         try:
             with self.path.open("rb") as file:
                 start, length, checksum = self._index(file)[part]
                 file.seek(start)
                 data = file.read(length)
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             raise DamagedEntry(str(self.path)) from None
         if xxhash.xxh3_64_intdigest(data) != checksum:
-            raise self._discard()
-        return pickle.loads(data)
+            raise DamagedEntry(str(self.path))
+        return data
+
+    def discard_if_damaged(self) -> None:
+        try:
+            with suppress(FileNotFoundError), self.path.open("rb") as file:
+                for part in self._index(file):
+                    self._read(part)
+        except DamagedEntry:
+            self.path.unlink(missing_ok=True)
 
     def _index(self, file: BinaryIO) -> dict[str, list[int]]:
         end = file.seek(0, os.SEEK_END) - _FOOTER.size
         if end < 0:
-            raise self._discard()
+            raise DamagedEntry(str(self.path))
         file.seek(end)
         length, checksum = _FOOTER.unpack(file.read())
         file.seek(max(end - length, 0))
         data = file.read(min(length, end))
         if self._index_checksum(data) != checksum:
-            raise self._discard()
+            raise DamagedEntry(str(self.path))
         return json.loads(data)
 
     def _index_checksum(self, data: bytes) -> int:
         return xxhash.xxh3_64_intdigest(self.path.name.encode() + data)
-
-    def _discard(self) -> DamagedEntry:
-        self.path.unlink(missing_ok=True)
-        return DamagedEntry(str(self.path))
 
 
 @dataclass(frozen=True)

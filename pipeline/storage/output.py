@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path, PurePosixPath
-from typing import Self
+from typing import Any, Self
 
 import xxhash
 from filelock import FileLock, Timeout
@@ -54,6 +54,11 @@ class OutputFolder:
     def __exit__(self, *_: object) -> None:
         shutil.rmtree(self._scratch, ignore_errors=True)
         self._lock.release()
+
+    @property
+    def files(self) -> list[str]:
+        """What seastack has written here."""
+        return sorted(self._owned)
 
     def refuse_foreign(self, names: Iterable[str]) -> None:
         """Raise unless each name is free, a plain folder, or a file that seastack wrote. Needs no lock."""
@@ -142,14 +147,23 @@ class OutputFolder:
         return [version, status.st_size, status.st_mtime_ns]
 
     def _read_ledger(self) -> None:
-        try:
-            self._owned = dict(json.loads((self.state / "files.json").read_bytes()))
-        except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
-            self._owned = {}
+        self._owned = _json_object(self.state / "files.json")
+        if not self._owned:
+            # The hidden folder may have been cleared for space, or left behind by a copy.
+            manifest = _json_object(self.path / "manifest.json")
+            if "seastack" in manifest.get("versions", ()):
+                self._owned = {name: [] for name in manifest.get("files", ())}
 
     def _write_ledger(self) -> None:
         with atomic_file(self.state / "files.json", self._scratch) as file:
             file.write(json.dumps(self._owned).encode())
+
+
+def _json_object(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, TypeError):
+        return {}
 
 
 def _lazy(content: bytes | Lazy) -> Lazy:

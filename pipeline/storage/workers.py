@@ -108,7 +108,8 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, or use --workers."
+            f"No Dask scheduler answers at {address} ({error}). "
+            "Start one with `dask scheduler`, or use --workers."
         ) from error
 
 

@@ -1,7 +1,9 @@
 """Every cleaned datum is a weighted sum of stacked fields. This applies the weights and propagates errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 from scipy import sparse
@@ -148,3 +150,26 @@ def overlapping_stacks(stacks: Stacks) -> tuple[Integers, Integers, Floats]:
         found.append((order[:-lag][overlap], order[lag:][overlap], shared_s[overlap] / window[overlap]))
     first, second, share = (np.concatenate(column) for column in zip(*found, strict=True))
     return first, second, share
+
+
+def covariance_between(stacks: Stacks, residuals: Sequence[Complexes]) -> sparse.csr_array:
+    """Of Ex and Ey at different receivers, for stacks of the same time, over the flattened values.
+
+    Each stack's residuals are (frequencies, 2, segments), as `stacking.stack` scales them.
+    """
+    frequencies = len(stacks.frequency_hz)
+    by_time: dict[float, list[int]] = {}
+    for stack, time_s in enumerate(stacks.geometry.time_s.tolist()):
+        by_time.setdefault(time_s, []).append(stack)
+    pairs = np.array([pair for same in by_time.values() for pair in permutations(same, 2)], int).reshape(
+        -1, 2
+    )
+    blocks = [residuals[first] @ residuals[second].conj().swapaxes(1, 2) for first, second in pairs]
+    frequency, component = np.arange(frequencies)[:, None, None], np.arange(2)
+    rows, columns = np.broadcast_arrays(
+        stacks.index(pairs[:, :1, None, None], frequency, component[:, None]),
+        stacks.index(pairs[:, 1:, None, None], frequency, component),
+    )
+    return sparse.csr_array(
+        (np.ravel(blocks), (rows.ravel(), columns.ravel())), shape=(stacks.values.size,) * 2
+    )

@@ -51,3 +51,17 @@ class Impedance:
         return Impedance(
             self.frequency_hz, turn @ self.tensor @ turn.T, both @ self.covariance @ both.T, self.measured
         )
+
+    def with_frequencies(self, frequency_hz: Floats) -> "Impedance":
+        """Also at those of the frequencies that lie among its own. Z / sqrt(f) is taken as linear in log f."""
+        own = self.frequency_hz
+        if len(own) == 0:
+            return self
+        added = frequency_hz[(frequency_hz > own[0] / 1.001) & (frequency_hz < own[-1] * 1.001)]
+        every = np.unique(np.concatenate([added, own[~np.isclose(own[:, None], added, 1e-3, 0).any(axis=1)]]))
+        share = np.array([np.interp(np.log(every), np.log(own), unit) for unit in np.eye(len(own))]).T
+        ratio = every[:, None] / own
+        tensor = np.tensordot(share * np.sqrt(ratio), self.tensor, 1)
+        return Impedance(
+            every, tensor, np.tensordot(share * ratio, self.covariance, 1), share @ ~self.measured == 0
+        )

@@ -1,0 +1,44 @@
+"""seastack run"""
+
+import sys
+from pathlib import Path
+
+import click
+
+
+@click.command("run")
+@click.argument("survey", type=click.Path(path_type=Path), metavar="SURVEY.toml")
+@click.option("--config", type=click.Path(path_type=Path), metavar="C.toml", help="The run's choices.")
+@click.option(
+    "-o", "--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="Output folder."
+)
+@click.option("--workers", type=click.IntRange(min=1), help="Worker processes.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@click.option(
+    "--cache", type=click.Path(file_okay=False, path_type=Path), help="Cache folder.  [default: in OUT]"
+)
+@click.option("--dry-run", is_flag=True, help="Say what would run, and why. Writes nothing.")
+def command(
+    survey: Path,
+    config: Path | None,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    cache: Path | None,
+    dry_run: bool,
+) -> None:
+    """Process a survey into tables and a QC report.
+
+    Only what has changed since earlier runs is computed.
+    """
+    if workers and scheduler:
+        raise click.UsageError("Give --workers or --scheduler, not both.")
+    from .. import runner, terminal
+
+    if dry_run:
+        click.echo("\n".join(terminal.forecast(runner.dry_run(survey, out, config, cache, workers))))
+        return
+    results = runner.run(survey, out, config, workers=workers, scheduler=scheduler, cache=cache)
+    click.echo("\n".join(terminal.summary(results)))
+    if "failed" in results.manifest.receivers.values():
+        sys.exit(3)

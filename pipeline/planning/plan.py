@@ -1,0 +1,294 @@
+"""The survey, the config and the files' indexes, settled into a plan. Bad input is refused here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...schemas.config import Config
+from ...stages.arrays import Floats
+from ...stages.navigation import Navigation
+from ...stages.source import waveform_harmonics
+from ..errors import InputError
+from ..readers.recording import Recording
+from ..steps import samples
+from ..steps.clean import Aperture, Choices
+from ..steps.common import Excerpt, Grid, shared_time
+from ..storage.fingerprints import file_fingerprint
+from ..storage.graph import Graph
+from ..survey.load import load_survey
+from ..survey.model import Receiver, Source, Survey
+from ..survey.toml_files import read_toml
+from .settings import StackSettings, frequency_problems, refuse_unknown_pairs, stack_settings
+from .stations import Scans, Station, inspect_station
+
+if TYPE_CHECKING:
+    from ..readers.stacked import StackedSurvey
+
+ConfigSource = str | PathLike[str] | Mapping[str, Any] | None
+SWITCHING_S = 10.0  # kept clear of each switching of the source, for its transient and for clock errors
+SURVEYED_HARMONICS = 64
+
+
+@dataclass
+class Plan:
+    survey: Survey
+    config: Config  # with the run's own choices filled in
+    config_folder: Path
+    stations: list[Station] = field(default_factory=list)
+    stack: StackSettings | None = None
+    current: Recording | None = None
+    stacked: "StackedSurvey | None" = None
+    aperture: Aperture | None = None
+    inputs: dict[Path, str] = field(default_factory=dict)  # fingerprints
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def active(self) -> list[Station]:
+        return [station for station in self.stations if station.is_active]
+
+    @property
+    def grid(self) -> Grid | None:
+        return self.stack.grid if self.stack else None
+
+    @property
+    def frequency_hz(self) -> Floats:
+        return (
+            self.stacked.frequencies_hz
+            if self.stacked
+            else self.grid.frequency_hz
+            if self.grid
+            else np.zeros(0)
+        )
+
+    @property
+    def navigation(self) -> Navigation | None:
+        source = self.stacked or self.survey.source
+        return source.navigation if source else None
+
+    @property
+    def dipole_length_m(self) -> float | None:
+        source = self.stacked or self.survey.source
+        return source.dipole_length_m if source else None
+
+    @cached_property
+    def source_off_s(self) -> Floats:
+        if self.navigation is None:
+            return np.array([[-np.inf, np.inf]])
+        off_s = self.navigation.off_intervals() + np.array([SWITCHING_S, -SWITCHING_S])
+        return off_s[off_s[:, 1] > off_s[:, 0]]
+
+    @cached_property
+    def towing_s(self) -> Floats:
+        return self.navigation.on_intervals() if self.navigation else np.zeros((0, 2))
+
+    def recorded_off_s(self, station: Station) -> Floats:
+        return shared_time(self.source_off_s, station.spans_s.get("hx", next(iter(station.spans_s.values()))))
+
+    def describe(self, station: Station) -> dict[str, Any]:
+        """Its row of the `receivers` table, as far as it is known before processing."""
+        receiver = station.receiver
+        row = {
+            "receiver": station.name,
+            "status": "failed" if station.failure else "ok" if receiver.files else "pending",
+            "message": station.failure.splitlines() or station.warnings,
+            "easting_m": receiver.easting_m,
+            "northing_m": receiver.northing_m,
+            "depth_m": receiver.depth_m,
+            "heading_deg": receiver.heading_deg,
+            "heading_origin": "file"
+            if self.stacked
+            else "unknown"
+            if receiver.heading_deg is None
+            else "table",
+            "impedance_origin": "none",
+            "covariance_measured": self.stacked is None,
+        }
+        if row["status"] == "pending":
+            row["message"] = ["No file matches yet."]
+        if station.is_active and station.channels:
+            row |= dict(zip(("record_start", "record_end"), station.extent_s, strict=True))
+            row |= {
+                "sample_rate_hz": station.rates_hz[0],
+                "source_off_s": np.diff(self.recorded_off_s(station)).sum(),
+            }
+        return row
+
+    @property
+    def cleaning(self) -> Choices:
+        config = self.config
+        return Choices(
+            config.cleaning,
+            config.uncertainty,
+            config.impedance.max_error,
+            config.impedance.model,
+            self.aperture,
+            self.survey.sea_resistivity_ohm_m or np.nan,
+            self.dipole_length_m or 0.0,
+            covariance_measured=self.stacked is None,
+        )
+
+
+def make_plan(survey_path: Path, config_source: ConfigSource, graph: Graph) -> Plan:
+    """Reads tables and indexes files. Raises InputError, having written nothing."""
+    plan = Plan(*_load(survey_path, config_source))
+    plan.warnings += plan.survey.warnings
+    plan.inputs = {path: file_fingerprint(path) for path in plan.survey.input_files}
+    if plan.survey.stacked_files:
+        _plan_stacked(plan)
+    else:
+        _plan_raw(plan, graph)
+    if len(plan.frequency_hz):
+        refuse_unknown_pairs(plan.config, plan.frequency_hz)
+        _plan_aperture(plan)
+    return plan
+
+
+def _load(survey_path: Path, source: ConfigSource) -> tuple[Survey, Config, Path]:
+    problems: list[str] = []
+    config, folder = Config(), survey_path.parent
+    try:
+        if isinstance(source, Mapping):
+            config = Config.model_validate(source)
+        elif source is not None:
+            config, folder = read_toml(Path(source), Config), Path(source).parent
+    except InputError as error:
+        problems += error.problems
+    except ValidationError as error:
+        problems += [f"config, {'.'.join(map(str, one['loc']))}: {one['msg']}." for one in error.errors()]
+    try:
+        survey = load_survey(survey_path.absolute())
+    except InputError as error:
+        raise InputError(*error.problems, *problems) from None
+    if problems:
+        raise InputError(*problems)
+    return survey, config, folder.absolute()
+
+
+def _plan_raw(plan: Plan, graph: Graph) -> None:
+    survey, source = plan.survey, plan.survey.source
+    if plan.config.impedance.edi:
+        raise InputError(
+            "impedance.edi in the config is for already stacked data. Remove it: Z is measured here."
+        )
+    paths = [path for receiver in survey.receivers for path in receiver.files]
+    scans = _scan([*paths, *(source.current_files if source else ())], graph)
+    plan.inputs |= {path: index.digest for path, index in scans.items() if not isinstance(index, str)}
+    plan.stations = [inspect_station(survey, receiver, scans) for receiver in survey.receivers]
+
+    if source and source.current_files:
+        plan.current = _current(source, scans, plan.warnings)
+    if source and (amplitude := _source_amplitudes(source, plan.current, graph)) is not None:
+        plan.stack = stack_settings(source, amplitude, plan.active, plan.config)
+        chosen = {"harmonics": list(plan.stack.grid.harmonics), "length_s": plan.stack.length_s}
+        plan.config = plan.config.model_copy(update={"stack": plan.config.stack.model_copy(update=chosen)})
+    elif source:
+        plan.warnings.append("The navigation log has no line with the source on, so there are no fields yet.")
+
+    for station in plan.active:
+        if problems := frequency_problems(station, plan.grid, plan.config):
+            station.failure, station.badly_calibrated = "\n".join(problems), True
+    # One receiver's calibration must not hold up the others. If none is left, the survey itself is wrong.
+    refused = [station.failure for station in plan.stations if station.badly_calibrated]
+    if refused and not plan.active:
+        raise InputError(*refused)
+
+
+def _scan(paths: Sequence[Path], graph: Graph) -> Scans:
+    scans: dict[Path, Any] = {}
+    entries = {}
+    for path in dict.fromkeys(paths):
+        try:
+            status = path.stat()
+            path.open("rb").close()
+        except OSError as error:
+            scans[path] = f"{path} cannot be read: {error.strerror}."
+        else:
+            stamp = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            entries[path] = graph.add(samples.scan, "", str(path), path=path, stamp=stamp)
+    return scans | dict(zip(entries, graph.values(list(entries.values())), strict=True))
+
+
+def _current(source: Source, scans: Scans, warnings: list[str]) -> Recording:
+    found = [scans[path] for path in source.current_files]
+    unreadable = [one for one in found if isinstance(one, str)]
+    if len(unreadable) == len(found):
+        raise InputError("No file of the source's current can be read.", *unreadable[:3])
+    recording = Recording.assemble([one for one in found if not isinstance(one, str)], None)
+    if len(recording.channels) != 1:
+        raise InputError(
+            f"The source's current ({source.current_files[0]}, ...) has the channels {', '.join(recording.channels)}. "
+            "[source] current must match files with just one."
+        )
+    warnings += [*unreadable, *recording.warnings]
+    return recording
+
+
+def _source_amplitudes(source: Source, current: Recording | None, graph: Graph) -> Floats | None:
+    """At harmonics 1, 2, 3, ...; None if no line has been towed."""
+    on_s = source.navigation.on_intervals()
+    if not len(on_s):
+        return None
+    if source.waveform:
+        harmonics = np.arange(1, SURVEYED_HARMONICS + 1)
+        return abs(waveform_harmonics(source.waveform.fractions, source.waveform.levels, harmonics))
+    assert current is not None
+    code, period_s = current.channels[0], source.period_s
+    count = int(np.clip(0.48 * current.rate_hz(code) * period_s, 1, SURVEYED_HARMONICS))
+    grid = Grid(period_s, period_s, tuple(range(1, count + 1)))
+    for start_s, stop_s in sorted(shared_time(on_s, current.spans(code)).tolist()):
+        if stop_s - start_s > 8 * period_s:
+            excerpt = Excerpt(current, start_s, min(stop_s, start_s + max(900, 100 * period_s)), period_s)
+            (amplitude,) = graph.values([graph.add(samples.waveform, current_files=excerpt, segments=grid)])
+            if amplitude.any():
+                return amplitude
+    raise InputError(
+        f"The source's current ({source.current_files[0]}, ...) has no signal while the navigation log is on a line. "
+        "Check the dates of both."
+    )
+
+
+def _plan_stacked(plan: Plan) -> None:
+    from ..readers.stacked import scan_stacked
+
+    plan.stacked = stacked = scan_stacked(plan.survey)
+    plan.warnings += stacked.warnings
+    if plan.config.stack.harmonics or plan.config.stack.length_s:
+        plan.warnings.append("[stack] in the config has no effect: these data are already stacked.")
+    plan.inputs |= {path: file_fingerprint(path) for receiver in stacked.receivers for path in receiver.files}
+    plan.stations = [Station(receiver) for receiver in stacked.receivers]
+    for name, message in stacked.failures.items():
+        plan.stations.append(Station(Receiver(name, np.nan, np.nan, np.nan, None, None, ()), failure=message))
+    if pattern := plan.config.impedance.edi:
+        if not (
+            found := [path for station in plan.active if (path := edi_path(plan, station)) and path.is_file()]
+        ):
+            raise InputError(
+                f"impedance.edi in the config, {pattern!r}, names no file in {plan.config_folder}. Correct it."
+            )
+        plan.inputs |= {path: file_fingerprint(path) for path in found}
+
+
+def edi_path(plan: Plan, station: Station) -> Path | None:
+    pattern = plan.config.impedance.edi
+    return plan.config_folder / pattern.replace("{receiver}", station.name) if pattern else None
+
+
+def _plan_aperture(plan: Plan) -> None:
+    config = plan.config.synthetic_aperture
+    if config is None and "synthetic_aperture" in plan.config.cleaning.methods:
+        raise InputError(
+            "cleaning.methods in the config names synthetic_aperture, which needs a [synthetic_aperture] section "
+            "with the pay and wet models. Add it."
+        )
+    if config:
+        from ..sensitivity.aperture import aperture_input_files
+
+        digests = {path: file_fingerprint(path) for path in aperture_input_files(config, plan.config_folder)}
+        plan.inputs |= digests
+        plan.aperture = Aperture(config, plan.config_folder, list(digests.values()))

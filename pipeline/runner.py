@@ -1,0 +1,149 @@
+"""A run from start to end: plan, compute, publish, review."""
+
+import json
+from collections import defaultdict
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+from ..schemas.manifest import Manifest
+from ..schemas.tables import TABLES
+from . import dag, publishing, report
+from .planning.plan import ConfigSource, Plan, make_plan
+from .publishing import LOG, QC_TABLES, REPORT, append_log, publish_tables, write_manifest
+from .results import MANIFEST, Results
+from .storage.atomic import atomic_file
+from .storage.cache import Cache, DamagedEntry, Entry
+from .storage.graph import Graph, Task
+from .storage.output import Lazy, OutputFolder
+from .storage.workers import Workers
+
+Location = str | PathLike[str]
+TASKS = "tasks.json"  # each task's inputs in the last run, from which a dry run says what has changed
+
+
+def run(
+    survey: Location,
+    out: Location,
+    config: ConfigSource = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: Location | None = None,
+) -> Results:
+    """Process the survey that `survey` (its survey.toml) describes into the folder `out`.
+
+    `config` is the path of a config.toml, or its content as a dict. `workers` defaults to the machine's
+    cores; `scheduler` is a Dask scheduler's address. `cache` is a folder that several `out` may share.
+
+    Raises InputError, with nothing written, for bad input. A receiver that fails does not stop the others:
+    see `status` in the table `receivers`.
+    """
+    started, folder = datetime.now(UTC), OutputFolder(Path(out).absolute())
+    with ExitStack() as context:
+        used_before = folder.state.is_dir()
+        if used_before:
+            context.enter_context(folder)
+        folder.refuse_foreign([MANIFEST, LOG, *TABLES, REPORT, f"{REPORT}/index.html"])
+        graph = _graph(folder, cache, context.enter_context(Workers(workers, scheduler)))
+        plan = make_plan(Path(survey), config, graph)
+        manifest = publishing.new_manifest(plan, started, publishing.previous_run(folder.path))
+        if not used_before:
+            context.enter_context(folder)
+        if not (folder.path / MANIFEST).exists():
+            write_manifest(folder, manifest)
+        append_log(folder, [f"INFO started on {plan.survey.path}"])
+        try:
+            _complete(folder, graph, plan, manifest)
+        except DamagedEntry:
+            append_log(folder, ["WARNING the cache has damaged entries, which are computed again"])
+            graph.discard_damaged()
+            _complete(folder, graph, plan, manifest)
+    return Results(folder.path, manifest)
+
+
+def dry_run(
+    survey: Location,
+    out: Location,
+    config: ConfigSource = None,
+    cache: Location | None = None,
+    workers: int | None = None,
+) -> list[tuple[Task, str]]:
+    """The tasks that a run would compute, each with the reason. Writes nothing."""
+    folder = OutputFolder(Path(out).absolute())
+    with Workers(workers) as pool:
+        graph = _graph(folder, cache, pool)
+        plan = make_plan(Path(survey), config, graph)
+    outputs = dag.processing(graph, plan)
+    results = Results(folder.path, publishing.new_manifest(plan, datetime.now(UTC), None))
+    findings, pages = dag.review(graph, plan, outputs, results)
+    try:
+        last = json.loads((folder.state / TASKS).read_bytes())
+    except (OSError, ValueError):
+        last = {}
+    tasks = graph.pending(
+        [*map(graph.cache.entry, graph.unsaved), *outputs.entries, findings, *pages.values()]
+    )
+    return [(task, task.why(last.get(task.name))) for task in tasks]
+
+
+def _graph(folder: OutputFolder, cache: Location | None, workers: Workers) -> Graph:
+    return Graph(Cache(Path(cache).absolute() if cache else folder.state / "cache"), workers, dag.STAGES)
+
+
+def _complete(folder: OutputFolder, graph: Graph, plan: Plan, manifest: Manifest) -> None:
+    outputs = _process(folder, graph, plan)
+    files, rows, manifest.warnings = publishing.collect(plan, outputs)
+    manifest.receivers = {row["receiver"]: row["status"] for row in rows}
+    lines = [f"WARNING {text}" for text in manifest.warnings]
+    for row in rows:
+        level = {"failed": "ERROR", "warning": "WARNING"}.get(row["status"], "INFO")
+        lines += [f"{level} {row['receiver']}: {text}" for text in row["message"]]
+    append_log(folder, lines)
+
+    # Until here the last run's results were whole. From here the folder is mixed, and the manifest says so.
+    write_manifest(folder, manifest)
+    publish_tables(folder, [name for name in TABLES if name not in QC_TABLES], files)
+    results = Results(folder.path, manifest)
+    findings, pages = dag.review(graph, plan, outputs, results)
+    graph.save()
+    graph.require([findings])
+    files = defaultdict(dict)
+    publishing.gather([findings], "", files)
+    publish_tables(folder, QC_TABLES, files)
+    graph.require(pages.values())
+
+    manifest.stages, manifest.finished = graph.records(), datetime.now(UTC)
+    _publish_report(folder, results, pages)
+    with atomic_file(folder.state / TASKS, durable=False) as file:
+        file.write(json.dumps({task.name: task.inputs for task in graph.tasks.values()}).encode())
+    append_log(folder, ["INFO finished"])
+    manifest.complete = True
+    write_manifest(folder, manifest)
+
+
+def _process(folder: OutputFolder, graph: Graph, plan: Plan) -> dag.Outputs:
+    """A receiver whose task fails is taken out, and the DAG built again, since others may have drawn on it."""
+    planned = dict(graph.tasks)
+    while True:
+        graph.tasks = dict(planned)
+        outputs = dag.processing(graph, plan)
+        graph.save()
+        graph.require(outputs.survey)
+        if not (failures := graph.compute(outputs.entries)):
+            return outputs
+        for failure in failures:
+            station = next(one for one in plan.stations if one.name == failure.task.receiver)
+            station.failure = station.failure or failure.message
+            append_log(folder, [f"ERROR {failure.task.name}: {failure.trace or failure.message}"])
+
+
+def _publish_report(folder: OutputFolder, results: Results, pages: dict[str, Entry]) -> None:
+    files: dict[str, bytes | Lazy] = {}
+    summaries = {}
+    for name, entry in pages.items():
+        names, summaries[name] = entry.load("value")
+        files |= {file: Lazy(entry.key, partial(entry.load, file)) for file in names}
+    folder.replace_folder(REPORT, files | report.draw_index(results, summaries))

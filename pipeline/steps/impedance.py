@@ -1,0 +1,158 @@
+"""A receiver's impedance on its own axes, from its source-off series and those of its references."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...stages.arrays import Floats
+from ...stages.mt.bands import Band
+from ...stages.mt.impedance import Estimate, default_frequencies, estimate_impedance, top_resistivity
+from ...stages.mt.record import SourceOffRecord
+from ...stages.mt.tensor import Impedance
+from ...stages.sensors import Sensor
+from ...stages.timeseries.levels import Level
+from ..storage.graph import Parts
+from .common import Chunk, Summary
+
+BATCH_SAMPLES = 2**18
+
+
+@dataclass(frozen=True)
+class SourceOff:
+    """Where one receiver's source-off series are."""
+
+    name: str
+    sensors: Mapping[str, Sensor]
+    levels: tuple[Level, ...]
+    highest_hz: float
+    chunks: Sequence[Chunk]
+
+    def series(self, level: Level, fields: str, over: Sequence[Chunk]) -> dict[str, Floats]:
+        """The times of the given chunks, end to end, with NaN between those that do not meet."""
+        if level not in self.levels:
+            return {}
+        lengths = [round((chunk.stop_s - chunk.start_s) * level.samples_per_s) for chunk in over]
+        apart = [n > 0 and chunk.start_s != over[n - 1].stop_s for n, chunk in enumerate(over)]
+        stops = np.cumsum(lengths) + np.cumsum(apart)
+        out: dict[str, Floats] = {}
+        for stored in self.chunks:
+            for chunk, stop in zip(over, stops, strict=True):
+                start_s, stop_s = max(chunk.start_s, stored.start_s), min(chunk.stop_s, stored.stop_s)
+                if start_s >= stop_s:
+                    continue
+                source = slice(
+                    *(round((t - stored.start_s) * level.samples_per_s) for t in (start_s, stop_s))
+                )
+                target = slice(
+                    *(stop + round((t - chunk.stop_s) * level.samples_per_s) for t in (start_s, stop_s))
+                )
+                for field in fields:
+                    for name, samples in stored.entry.load(f"{field} {level}").items():
+                        if name not in out:
+                            out[name] = np.full(stops[-1], np.nan, np.float32)
+                        out[name][target] = samples[source]
+        return dict(sorted(out.items()))
+
+
+@dataclass(frozen=True)
+class Found:
+    """The part "impedance" of a step."""
+
+    impedance: Impedance
+    coherence: Floats  # (frequencies, 2)
+    origin: list[str]
+    reference: list[str]
+    top_resistivity_ohm_m: float | None
+    slope: np.ndarray | None = None  # dZ / dlog(f)
+
+    @staticmethod
+    def without_coherence(impedance: Impedance, origin: str, top_resistivity_ohm_m: float | None) -> "Found":
+        count = len(impedance.frequency_hz)
+        return Found(
+            impedance, np.full((count, 2), np.nan), [origin] * count, [""] * count, top_resistivity_ohm_m
+        )
+
+    def at(self, frequency_hz: Floats) -> np.ndarray:
+        """The place of each frequency, or -1."""
+        match = np.isclose(frequency_hz[:, None], self.impedance.frequency_hz, rtol=1e-9, atol=0)
+        return (
+            np.where(match.any(axis=1), match.argmax(axis=1), -1)
+            if match.size
+            else np.full(len(frequency_hz), -1)
+        )
+
+
+def impedance(
+    receiver: SourceOff,
+    references: Sequence[SourceOff],
+    source_hz: Floats,
+    frequencies_hz: Sequence[float] | None,
+) -> Parts:
+    record, summary = _gather(receiver, references), Summary()
+    if densities := record.densities():
+        columns = dict(
+            zip(("component", "frequency_hz", "density"), zip(*densities, strict=True), strict=True)
+        )
+        yield summary.table("spectra", {"receiver": receiver.name} | columns)
+
+    found = None
+    if record.bands:
+        bands = Band.stacked(record.bands)
+        usual = default_frequencies(bands)
+        asked = np.array(frequencies_hz or [], float)
+        wanted = _merged(source_hz, asked if frequencies_hz else usual)
+        estimate = estimate_impedance(bands, wanted)
+        broad = (
+            estimate_impedance(bands, usual) if frequencies_hz and len(source_hz) and len(usual) else estimate
+        )
+        found = _found(estimate, references, top_resistivity(broad.impedance))
+        if found and (left_out := _merged(source_hz, asked)[found.at(_merged(source_hz, asked)) < 0]).size:
+            low, high = found.impedance.frequency_hz[[0, -1]]
+            summary.warnings.append(
+                f"No impedance at {', '.join(f'{f:.4g}' for f in left_out[:12])}{' ...' * (len(left_out) > 12)} Hz: "
+                "the source-off record is too short for the long periods, or sampled too slowly for the short ones. "
+                f"It is given from {low:.4g} to {high:.4g} Hz."
+            )
+    if found:
+        summary.facts["impedance_origin"] = "measured"
+    elif receiver.sensors.keys() >= {"hx", "hy"}:
+        summary.warnings.append(
+            "No impedance was measured: too little was recorded on all of Ex, Ey, Hx and Hy with the source off, "
+            "for the frequencies asked."
+        )
+    yield "impedance", found
+    yield "summary", summary
+
+
+def _gather(receiver: SourceOff, references: Sequence[SourceOff]) -> SourceOffRecord:
+    record = SourceOffRecord(receiver.sensors, [one.sensors for one in references], receiver.highest_hz)
+    chunks = receiver.chunks
+    fastest_whole_hz = max(level.rate_hz for level in receiver.levels if level.whole)
+    for level in receiver.levels if chunks else ():
+        slowest = level == receiver.levels[-1]
+        samples = (chunks[-1].stop_s - chunks[-1].start_s) * level.samples_per_s * len(chunks)
+        batches = 1 if slowest else min(int(np.ceil(samples / BATCH_SAMPLES)), len(chunks))
+        for batch in np.array_split(np.arange(len(chunks)), batches):
+            over = chunks[batch[0] : batch[-1] + 1]
+            series = receiver.series(level, "eh", over), [one.series(level, "h", over) for one in references]
+            add = record.add_slow if slowest else record.add
+            add(*series, level.rate_hz, fastest_whole_hz if level.whole else level.rate_hz)
+    return record
+
+
+def _merged(first: Floats, second: Floats) -> Floats:
+    """Both sets, without those of the second that the first has."""
+    repeated = np.isclose(second[:, None], first, rtol=1e-6, atol=0).any(axis=1)
+    return np.unique(np.concatenate([first, second[~repeated]]))
+
+
+def _found(estimate: Estimate, references: Sequence[SourceOff], top: float | None) -> Found | None:
+    kept = estimate.impedance.measured
+    if not kept.any():
+        return None
+    names = [references[number - 1].name if number else "" for number in estimate.reference[kept]]
+    origins = ["remote_reference" if name else "single_site" for name in names]
+    return Found(
+        estimate.impedance.take(kept), estimate.coherence[kept], origins, names, top, estimate.slope[kept]
+    )

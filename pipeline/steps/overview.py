@@ -1,0 +1,80 @@
+"""The tables that describe a receiver's raw record: masks, overview and spectrogram."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...schemas.tables import TABLES
+from ...stages.arrays import Floats
+from ...stages.sensors import Sensor
+from ..parquet import ParquetBuilder
+from ..storage.graph import Parts
+from .common import Chunk, Summary
+
+LATE_S = 10  # a channel that starts this much after the others, or ends before, has a gap there
+
+
+def overview(
+    receiver: str,
+    channels: Mapping[str, str],
+    calibration: Mapping[str, Sensor],
+    samples: Sequence[Chunk],
+    spans_s: Mapping[str, Floats],
+) -> Parts:
+    summary, stored = Summary(), [chunk.entry.load("overview") for chunk in samples]
+    summary.warnings += dict.fromkeys(warning for one in stored for warning in one["warnings"])
+    edges_s = np.array([one["edges_s"] for one in stored])
+    whole_s = min(spans[0, 0] for spans in spans_s.values()), max(spans[-1, 1] for spans in spans_s.values())
+    tables = {name: ParquetBuilder(TABLES[name]) for name in ("masks", "overview", "spectrogram")}
+    for name, code in channels.items():
+        key = {"receiver": receiver, "channel": code, "component": name}
+        masks = _masks(stored, name) + _gaps(spans_s[name], *whole_s)
+        if masks:
+            tables["masks"].add(
+                key | dict(zip(("start", "end", "reason"), zip(*sorted(masks), strict=True), strict=True))
+            )
+
+        columns = {
+            c: np.concatenate([one["summaries"][name][c] for one in stored])
+            for c in stored[0]["summaries"][name]
+        }
+        columns |= {
+            "time": (edges_s[:, 1:] + edges_s[:, :-1]).ravel() / 2,
+            "duration_s": np.diff(edges_s).ravel(),
+        }
+        recorded = (edges_s[:, 1:].ravel() > whole_s[0]) & (edges_s[:, :-1].ravel() < whole_s[1])
+        tables["overview"].add(key | {column: values[recorded] for column, values in columns.items()})
+
+        frequency_hz = stored[0]["spectrograms"][name][0]
+        counts = np.concatenate([one["spectrograms"][name][1] for one in stored])
+        density = counts / abs(calibration[name].response(frequency_hz))
+        time, frequency = np.nonzero(np.isfinite(density))
+        columns = {"time": edges_s[:, 1::2].ravel()[time], "frequency_hz": frequency_hz[frequency]}
+        tables["spectrogram"].add(key | columns | {"density": density[time, frequency]})
+
+    for name, table in tables.items():
+        yield summary.parquet(name, table.finish())
+    yield "summary", summary
+
+
+def _masks(stored: Sequence[dict[str, Any]], component: str) -> list[tuple[float, float, str]]:
+    """One row for a mask that several chunks saw."""
+    merged: list[tuple[float, float, str]] = []
+    for reason, start_s, stop_s in sorted(
+        (m.reason, m.start_s, m.stop_s) for one in stored for m in one["masks"][component]
+    ):
+        if merged and merged[-1][2] == reason and start_s <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], stop_s), reason
+        else:
+            merged.append((start_s, stop_s, reason))
+    return merged
+
+
+def _gaps(spans_s: Floats, first_s: float, last_s: float) -> list[tuple[float, float, str]]:
+    gaps = np.concatenate([[first_s], spans_s.ravel(), [last_s]]).reshape(-1, 2).tolist()
+    return [
+        (start, stop, "gap")
+        for n, (start, stop) in enumerate(gaps)
+        if stop - start > LATE_S or 0 < n < len(spans_s)
+    ]

@@ -1,0 +1,99 @@
+"""The only steps that read raw samples."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ...stages.arrays import Floats
+from ...stages.stacks import COMPONENTS
+from ...stages.timeseries.levels import Level, to_levels
+from ...stages.timeseries.masks import decide_masks, inspect, repair
+from ...stages.timeseries.overview import spectrogram, summarise
+from ...stages.timeseries.segments import transform_segments
+from ..errors import InputError
+from ..readers.recording import scan_file
+from ..storage.graph import Parts
+from .common import Excerpt, Grid
+
+OVERVIEW_BINS = 32  # in a chunk; the spectrogram has half as many
+
+
+def scan(path: Path, stamp: tuple[int, ...]) -> Parts:
+    """A file's index, or why it has none. `stamp` changes when the file does."""
+    try:
+        yield "value", scan_file(path)
+    except InputError as error:
+        yield "value", str(error)
+
+
+def samples(
+    raw_files: Excerpt,
+    channels: Mapping[str, str],
+    period_s: float | None,
+    mask_threshold: float,
+    segments: Grid | None,
+    source_off_s: Floats,
+    levels: tuple[Level, ...],
+) -> Parts:
+    """Masks, segments and source-off series of one chunk, all in counts: calibration comes later.
+
+    `channels` maps components to codes. `segments` is None where no line was towed.
+    """
+    start_s, stop_s, warnings = raw_files.start_s, raw_files.stop_s, []
+    runs = {component: raw_files.read(code, warnings) for component, code in channels.items()}
+    inspections = {
+        name: [inspect(run, period_s, mask_threshold) for run in own] for name, own in runs.items()
+    }
+    masks = decide_masks(inspections)
+
+    edges_s = np.linspace(start_s, stop_s, OVERVIEW_BINS + 1)
+    yield "overview", {
+        "edges_s": edges_s,
+        "warnings": warnings,
+        "masks": {name: [m for m in own if m.start_s < stop_s and m.stop_s > start_s] for name, own in masks.items()},
+        "summaries": {name: summarise(own, inspections[name], edges_s) for name, own in runs.items()},
+        "spectrograms": {
+            name: spectrogram(own, raw_files.recording.rate_hz(channels[name]), edges_s[1::2])
+            for name, own in runs.items()
+        },
+    }  # fmt: skip
+
+    if segments:
+        numbers = segments.segments(start_s, stop_s)
+        counts = np.full(
+            (2, len(numbers), len(segments.harmonics), component_count(channels)), np.nan, np.complex64
+        )
+        for name, own in runs.items():
+            transformed = transform_segments(own, masks[name], numbers, segments.hop_s, segments.frequency_hz)
+            counts[..., COMPONENTS.index(name)] = transformed
+        yield "segments", counts
+
+    if len(source_off_s):
+        series = {}
+        for name in runs.keys() & COMPONENTS[:4]:
+            for run in runs[name]:
+                repair(run, masks[name])
+            series[name] = to_levels(runs[name], source_off_s, levels, start_s, stop_s)
+        for level in levels:
+            yield f"e {level}", {name: own[level] for name, own in series.items() if name[0] == "e"}
+            yield f"h {level}", {name: own[level] for name, own in series.items() if name[0] == "h"}
+
+
+def current(current_files: Excerpt, segments: Grid) -> Parts:
+    """The measured current's harmonics in each segment of a chunk, in counts."""
+    warnings: list[str] = []
+    runs = current_files.read(current_files.recording.channels[0], warnings)
+    numbers = segments.segments(current_files.start_s, current_files.stop_s)
+    yield "value", transform_segments(runs, [], numbers, segments.hop_s, segments.frequency_hz)[0]
+
+
+def waveform(current_files: Excerpt, segments: Grid) -> Parts:
+    """The measured current's usual amplitude at each harmonic, from a few minutes of it."""
+    amplitude = abs(dict(current(current_files, segments))["value"])
+    amplitude = amplitude[np.isfinite(amplitude).all(axis=1)]
+    yield "value", np.quantile(amplitude, 0.75, axis=0) if len(amplitude) else np.zeros(amplitude.shape[1])
+
+
+def component_count(components: Mapping[str, object]) -> int:
+    return 6 if components.keys() & COMPONENTS[4:] else 4

@@ -1,0 +1,123 @@
+"""The source's side of every stack, worked out once for all receivers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...stages.arrays import Booleans, Complexes, Floats, Integers
+from ...stages.navigation import Navigation, Tow
+from ...stages.source import steady_segments, waveform_harmonics
+from ...stages.stacking import FEWEST_SEGMENTS
+from ..storage.graph import Parts
+from ..survey.model import Waveform
+from .common import Chunk, Grid, Summary
+
+BLOCK_STACKS = 96  # stacked at a time, so that a long line costs no more memory than a short one
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive stacks of one tow."""
+
+    tow: Tow
+    first_segment: int
+    bounds: Integers  # (stacks + 1,): each stack's first segment, counted from `first_segment`
+    moment: Complexes  # (segments, frequencies) in A m; NaN where the source was off, unsteady or unknown
+    time_s: Floats  # (stacks,)
+    source: dict[str, Floats]  # position and attitude, as `Navigation.at` gives them
+
+
+def tows(
+    navigation: Navigation,
+    dipole_length_m: float,
+    nominal_waveform: Waveform | None,
+    current: Sequence[Chunk],
+    amperes_per_count: float | None,
+    segments: Grid,
+    stack_length_s: float,
+) -> Parts:
+    summary, spans, log = Summary(), [], []
+    for tow in navigation.tows():
+        numbers = segments.segments(tow.start_s + segments.hop_s, tow.stop_s - segments.hop_s + 1e-6)
+        if len(numbers) < FEWEST_SEGMENTS:
+            continue
+        time_s = np.array(numbers) * segments.hop_s
+        if nominal_waveform:
+            amperes = _nominal(nominal_waveform, navigation, time_s, segments)
+        else:
+            amperes = _measured(current, numbers, segments) * (amperes_per_count or 1)
+        strongest = amperes[:, np.argmax(np.nansum(abs(amperes), axis=0))]
+        on = _within(navigation.on_intervals(), time_s - segments.hop_s, time_s + segments.hop_s)
+        used = steady_segments(np.where(on, strongest, np.nan))
+        log.append(
+            (time_s, np.full(len(time_s), tow.line), abs(strongest), np.angle(strongest, deg=True), used)
+        )
+        if not used.any():
+            summary.warnings.append(f"Line {tow.line} has no usable source current, so it gives no fields.")
+            continue
+        moment = np.where(used[:, None], amperes * dipole_length_m, np.nan)
+        bounds = _stack_bounds(len(numbers), stack_length_s / segments.hop_s)
+        for first in range(0, len(bounds) - 1, BLOCK_STACKS):
+            own = bounds[first : first + BLOCK_STACKS + 1]
+            centres_s = (time_s[own[:-1]] + time_s[own[1:] - 1]) / 2
+            block = Block(
+                tow,
+                numbers[own[0]],
+                own - own[0],
+                moment[own[0] : own[-1]],
+                centres_s,
+                navigation.at(centres_s),
+            )
+            yield f"block {len(spans)}", block
+            spans.append((time_s[own[0]], time_s[own[-1] - 1]))
+    yield "spans", spans
+    if log:
+        columns = (np.concatenate(column) for column in zip(*log, strict=True))
+        yield summary.table(
+            "source", dict(zip(("time", "line", "current_a", "phase_deg", "used"), columns, strict=True))
+        )
+    yield "summary", summary
+
+
+def navigation(log: Navigation) -> Parts:
+    summary = Summary()
+    yield summary.table("navigation", vars(log) | {"time": log.time_s})
+    yield "summary", summary
+
+
+def _nominal(waveform: Waveform, log: Navigation, time_s: Floats, grid: Grid) -> Complexes:
+    harmonics = np.array(grid.harmonics)
+    cycle = (time_s[0] - waveform.start_s) / grid.period_s % 1  # the same for all: a hop is whole periods
+    shape = waveform_harmonics(waveform.fractions, waveform.levels, harmonics) * np.exp(
+        2j * np.pi * harmonics * cycle
+    )
+    return np.interp(time_s, log.time_s, log.current_a)[:, None] * shape
+
+
+def _measured(chunks: Sequence[Chunk], numbers: range, grid: Grid) -> Complexes:
+    counts = np.full((len(numbers), len(grid.harmonics)), np.nan, complex)
+    for chunk in chunks:
+        own = grid.segments(chunk.start_s, chunk.stop_s)
+        first, stop = max(own.start, numbers.start), min(own.stop, numbers.stop)
+        if first < stop:
+            stored = chunk.entry.load("value")
+            counts[first - numbers.start : stop - numbers.start] = stored[
+                first - own.start : stop - own.start
+            ]
+    return counts
+
+
+def _within(intervals: Floats, start_s: Floats, stop_s: Floats) -> Booleans:
+    stops_s = np.concatenate([[-np.inf], intervals[:, 1]])
+    return stop_s <= stops_s[np.searchsorted(intervals[:, 0], start_s + 1e-6)] + 1e-6
+
+
+def _stack_bounds(segments: int, per_stack: float) -> Integers:
+    """Stacks have the set length on average. What is left at the end makes one if it is half as long."""
+    bounds = np.rint(np.arange(0, segments + 1e-6, per_stack)).astype(int)
+    return (
+        np.append(bounds, segments)
+        if segments - bounds[-1] >= max(per_stack / 2, FEWEST_SEGMENTS)
+        else bounds
+    )

@@ -1,0 +1,61 @@
+"""What a run says on the terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pyarrow.parquet as pq
+
+from .results import Results
+from .storage.graph import Task
+
+MOST_LISTED = 30
+
+
+def summary(results: Results) -> list[str]:
+    manifest, folder = results.manifest, results.folder
+    counts = Counter(manifest.receivers.values())
+    lines = [
+        f"{manifest.survey.name}: {', '.join(f'{count} {status}' for status, count in counts.most_common())}"
+    ]
+    if manifest.picked:
+        lines.append(f"Picked {' and '.join(manifest.picked)}. Set [stack] in a config to choose others.")
+    lines += [f"Warning: {text}" for text in manifest.warnings]
+    rows = results.table("receivers", columns=["receiver", "status", "message"]).values.tolist()
+    troubled = [row for status in ("failed", "warning") for row in rows if row[1] == status]
+    for name, status, message in troubled[:MOST_LISTED]:
+        lines.append(f"  {name} {status}: " + message.replace("\n", "\n    "))
+    if len(troubled) > MOST_LISTED:
+        lines.append(f"  ... and {len(troubled) - MOST_LISTED} more, in the table `receivers`.")
+
+    sizes = {
+        table: sum(
+            pq.read_metadata(path).num_rows
+            for name in manifest.files
+            if (path := folder / name).parent == folder / table
+        )
+        for table in ("fields", "impedance", "cleaned")
+    }
+    lines.append("Rows: " + ", ".join(f"{count:,} {table}" for table, count in sizes.items()) + ".")
+    severity = Counter(results.table("qc", columns=["severity"])["severity"])
+    lines.append(f"QC: {severity['error']} errors, {severity['warning']} warnings.")
+    computed, cached = (
+        sum(getattr(stage, key) for stage in manifest.stages) for key in ("computed", "cached")
+    )
+    seconds = ((manifest.finished or manifest.started) - manifest.started).total_seconds()
+    lines.append(f"Computed {computed} tasks and took {cached} from the cache, in {seconds:.1f} s.")
+    return [*lines, f"Report: {folder / 'report' / 'index.html'}"]
+
+
+def forecast(tasks: Sequence[tuple[Task, str]]) -> list[str]:
+    """A line for each stage, receiver and reason."""
+    groups: dict[tuple[str, str, str], list[str]] = {}
+    for task, reason in tasks:
+        groups.setdefault((task.stage, task.receiver, reason), []).append(task.label)
+    lines = []
+    for (stage, receiver, reason), labels in groups.items():
+        which = labels[0] + (f" and {len(labels) - 1} more" if len(labels) > 1 else "")
+        lines.append(f"{stage:<15}{' '.join(filter(None, (receiver, which))) or 'survey'}: {reason}")
+    return [
+        *lines,
+        f"{len(tasks)} tasks would run." if tasks else "Nothing to compute: every result is in the cache.",
+    ]

@@ -1,0 +1,38 @@
+"""From counts on sensors to fields on a receiver's own axes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Complexes, Floats
+
+_STEP = 0.02  # in log frequency, for a response's slope
+
+
+@dataclass(frozen=True)
+class Sensor:
+    response: Callable[[Floats], Complexes]  # counts per V/m or per A/m; NaN where unknown
+    azimuth_deg: float  # clockwise from the receiver's x axis
+
+    def log_slope(self, frequency_hz: Floats) -> Complexes:
+        """d log(response) / d log(f), from one side at the end of a table."""
+        below, here, above = (self.response(frequency_hz * np.exp(step)) for step in (-_STEP, 0, _STEP))
+        with np.errstate(invalid="ignore"):
+            sides = np.array([np.log(here / below), np.log(above / here)]) / _STEP
+        return np.nan_to_num(np.where(np.isfinite(sides), sides, sides[::-1]).mean(axis=0))
+
+
+def to_axes(pair: Complexes, sensors: Mapping[str, Sensor], field: str) -> Complexes:
+    """The field ("e" or "h") on the receiver's x and y, from (2, ...) along its two horizontal sensors.
+
+    Both are NaN where either sensor is.
+    """
+    azimuths = np.radians(
+        [
+            sensors[field + axis].azimuth_deg if field + axis in sensors else 90 * n
+            for n, axis in enumerate("xy")
+        ]
+    )
+    unmix = np.linalg.inv(np.stack([np.cos(azimuths), np.sin(azimuths)], axis=1)).astype(pair.real.dtype)
+    return np.stack([x * pair[0] + y * pair[1] for x, y in unmix])

@@ -1,0 +1,115 @@
+"""Source-off samples on a ladder of rates that is the same for every receiver, and locked to UTC.
+
+Any receiver can then be any other's remote reference, whatever their rates and clocks. A level of rate r
+serves the frequencies from r / 16 to r / 4. It holds differences, which whiten the natural spectrum.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Floats
+from .kernels import interpolate
+from .run import Run
+
+USABLE_BAND = 0.4  # of a recorder's rate; its anti-alias filter rules above
+LOWEST_STORED_HZ = 0.125
+ALWAYS_WHOLE_HZ = 8.0
+STRIP_PERIOD_S = 256  # a faster level keeps only a strip from each such period, ...
+STRIP_SAMPLES = 1024  # ... which holds as many cycles as the slower ones have in all
+_ATTENUATION_DB = 100
+
+
+@dataclass(frozen=True)
+class Level:
+    rate_hz: float
+    whole: bool = True
+
+    @property
+    def samples_per_s(self) -> float:
+        return self.rate_hz if self.whole else STRIP_SAMPLES / STRIP_PERIOD_S
+
+
+def ladder(sample_rate_hz: float, highest_source_hz: float = 0.0) -> tuple[Level, ...]:
+    """The levels to store, fastest first. Those that serve the source's frequencies are kept whole."""
+    top = 2.0 * 4.0 ** np.ceil(np.log2(2 * USABLE_BAND * sample_rate_hz) / 2 - 0.05)
+    rates = [float(top)]
+    while rates[-1] > LOWEST_STORED_HZ:
+        rates.append(rates[-1] / 4)
+    return tuple(Level(rate, rate <= ALWAYS_WHOLE_HZ or rate / 16 < highest_source_hz) for rate in rates)
+
+
+def to_levels(
+    runs: Sequence[Run], off_s: Floats, levels: Sequence[Level], start_s: float, stop_s: float
+) -> dict[Level, Floats]:
+    """Each level's float32 samples from start_s up to stop_s; NaN where the source was on or data lack.
+
+    off_s is (intervals, 2). The runs should reach `margin_s` past both ends.
+    """
+    pieces = [
+        piece for run in runs for start, stop in off_s if len((piece := _cut(run, start, stop)).samples) > 1
+    ]
+    whole = [level for level in levels if level.whole]
+    out = {level: _strips(pieces, level.rate_hz, start_s, stop_s) for level in levels if not level.whole}
+    first_s = start_s - margin_s(levels)
+    count = round((stop_s + margin_s(levels) - first_s) * whole[0].rate_hz)
+    series = _resampled_differences(pieces, whole[0].rate_hz, first_s, count)
+    for level in whole:
+        series = series if level is whole[0] else decimate(series)
+        skipped = round(margin_s(levels) * level.rate_hz)
+        out[level] = series[skipped:-skipped].astype(np.float32)
+    return out
+
+
+def margin_s(levels: Sequence[Level]) -> float:
+    """How far the filters reach, as a whole number of the slowest level's samples."""
+    return (10 if len(levels) > 1 else 40) / levels[-1].rate_hz
+
+
+def decimate(series: Floats) -> Floats:
+    """The next level: every fourth sample, after a filter. Its gain and delay are the same for all channels."""
+    return interpolate(series, _table(0.27 / 4, 0.73 / 4, 2), 0.0, 4.0, len(series) // 4)
+
+
+def _cut(run: Run, start_s: float, stop_s: float) -> Run:
+    limits = np.clip((np.array([start_s, stop_s]) - run.start_s) / run.interval_s, 0, len(run.samples))
+    first, stop = np.ceil(limits).astype(int)
+    return Run(run.start_s + first * run.interval_s, run.interval_s, run.samples[first:stop])
+
+
+def _strips(runs: Sequence[Run], rate_hz: float, start_s: float, stop_s: float) -> Floats:
+    starts = np.arange(start_s, stop_s, STRIP_PERIOD_S)
+    strips = np.array(
+        [_resampled_differences(runs, rate_hz, start, STRIP_SAMPLES) for start in starts], np.float32
+    )
+    strips[:, 0] = np.nan  # no window may span two strips
+    return strips.ravel()
+
+
+def _resampled_differences(runs: Sequence[Run], rate_hz: float, start_s: float, count: int) -> Floats:
+    out = np.full(count, np.nan)
+    for run in runs:
+        first = max(int((run.start_s - start_s) * rate_hz), 0)
+        stop = min(int((run.stop_s - start_s) * rate_hz) + 1, count)
+        if stop <= first:
+            continue
+        ratio = float(f"{rate_hz * run.interval_s:.4g}")  # rounded, so that drifting clocks share one filter
+        passed = min(0.27 * ratio, USABLE_BAND + 0.01)
+        table = _table(passed, min(ratio, 1) - passed, int(2048 * min(ratio, 1)) + 2)
+        place = (start_s - run.start_s + (first - 1) / rate_hz) / run.interval_s
+        values = interpolate(run.samples, table, place, 1 / (rate_hz * run.interval_s), stop - first + 1)
+        differences = np.diff(values)
+        np.copyto(out[first:stop], differences, where=np.isfinite(differences))
+    return out
+
+
+@lru_cache(maxsize=16)
+def _table(passed: float, stopped: float, phases: int) -> Floats:
+    """A Kaiser low-pass at each fraction of a sample. The band's edges are in cycles a sample."""
+    taps = 2 * int(np.ceil((_ATTENUATION_DB - 8) / (2.285 * 4 * np.pi * (stopped - passed))))
+    distance = np.arange(taps) - (taps // 2 - 1) - np.linspace(0, 1, phases)[:, None]
+    window = np.i0(0.1102 * (_ATTENUATION_DB - 8.7) * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0)))
+    table = np.sinc((passed + stopped) * distance) * window
+    return table / table.sum(axis=1, keepdims=True)

@@ -1,0 +1,166 @@
+"""Which samples cannot be trusted, and why."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Booleans, Floats, Integers
+from .glitches import LONGEST_SETTLING_S, Glitch, find_glitches
+from .kernels import block_statistics
+from .run import Run
+
+STATISTICS_BLOCK = 128
+GROSS = 5  # a disturbance this many times the threshold is a fault, unless both E and H show it
+
+
+@dataclass(frozen=True)
+class Mask:
+    """No difference between samples can be trusted from start_s to stop_s."""
+
+    start_s: float
+    stop_s: float
+    reason: str  # spike, step, clip, flat or nan
+    jump: float = 0.0  # the lasting change of level across a step, in counts
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What one run of samples holds."""
+
+    masks: list[Mask]
+    disturbances: list[tuple[Mask, bool]]  # too long for a spike, and whether it is gross
+    statistics: Floats  # `block_statistics` of the samples, with NaN bridged
+
+
+def inspect(run: Run, period_s: float | None, threshold: float = 6.0) -> Inspection:
+    """Find NaN, flat stretches, clipping, spikes and steps. NaN samples are bridged in place."""
+    x, rate_hz = run.samples, 1 / run.interval_s
+    found: list[tuple[Integers, str]] = []
+    statistics = block_statistics(x, STATISTICS_BLOCK)
+    if not np.isfinite(statistics[2]).all():
+        good = np.isfinite(x)
+        found.append((_stretches(np.flatnonzero(~good), 1), "nan"))
+        x[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), x[good]) if good.any() else 0
+        statistics = block_statistics(x, STATISTICS_BLOCK)
+    low, high, _, _, repeats = statistics
+    probe = x[:: max(len(x) // 200, 1)]
+    quantum = 1.0 if np.mean(probe == np.rint(probe)) > 0.5 else 1e-7 * max(high.max(), -low.min(), 1e-300)
+
+    clipped = np.sort(np.concatenate([_clipped(x, high, 1, quantum), _clipped(x, -low, -1, quantum)]))
+    found.append((_stretches(clipped, max(period_s or 0, 1) * rate_hz), "clip"))
+    if repeats.max() >= STATISTICS_BLOCK // 2:
+        flat = _stretches(np.flatnonzero(np.diff(x) == 0), 1)
+        found.append((flat[flat[:, 1] - flat[:, 0] >= max(STATISTICS_BLOCK, 2 * rate_hz)], "flat"))
+
+    def time(sample: int) -> float:
+        return run.start_s + int(sample) * run.interval_s
+
+    masks: list[Mask] = []
+    for stretches, reason in found:
+        new = [
+            Mask(time(max(first - 1, 0)), time(min(last + 1, len(x) - 1)), reason)
+            for first, last in stretches
+        ]
+        masks += _not_within(new, masks)
+
+    def mask(glitch: Glitch) -> Mask:
+        reason = "step" if glitch.kind == "step" else "spike"
+        return Mask(time(glitch.first), time(glitch.last + 1), reason, glitch.jump)
+
+    glitches = find_glitches(x, rate_hz, period_s, threshold, quantum)
+    masks += _not_within([mask(one) for one in glitches if one.kind != "disturbance"], masks)
+    disturbances = [
+        (mask(one), one.size > GROSS * threshold) for one in glitches if one.kind == "disturbance"
+    ]
+    return Inspection(masks, disturbances, statistics)
+
+
+def decide_masks(inspections: Mapping[str, Sequence[Inspection]]) -> dict[str, list[Mask]]:
+    """Each component's masks, in time order.
+
+    A disturbance that both E and H show is natural, and stays. A gross one in only one of them is a fault.
+    """
+    decided = {}
+    for component, own in inspections.items():
+        masks = [mask for one in own for mask in one.masks]
+        others = [one for name, theirs in inspections.items() if name[0] != component[0] for one in theirs]
+        if others:
+            seen = [mask for one in others for mask, _ in one.disturbances]
+            gross = [mask for one in own for mask, is_gross in one.disturbances if is_gross]
+            shared = touched(seen, *(_times(gross) + np.array([-2, 2])).T)
+            masks += _not_within([mask for mask, both in zip(gross, shared, strict=True) if not both], masks)
+        decided[component] = sorted(masks, key=lambda mask: mask.start_s)
+    return decided
+
+
+def touched(masks: Sequence[Mask], start_s: Floats, stop_s: Floats) -> Booleans:
+    """Whether any mask reaches into each window."""
+    starts, stops = np.sort(_times(masks), axis=0).T
+    return np.searchsorted(starts, stop_s, "left") > np.searchsorted(stops, start_s, "right")
+
+
+def repair(run: Run, masks: Sequence[Mask]) -> None:
+    """Bridge short masks and level the steps, in place, so that they do not cost the long periods.
+
+    Longer masks become NaN.
+    """
+    x = run.samples
+    places = np.rint((_times(masks) - run.start_s) / run.interval_s).astype(int)
+    own = [
+        (first, last, mask)
+        for (first, last), mask in zip(places, masks, strict=True)
+        if 0 <= first < last < len(x)
+    ]
+    steps = sorted((last, mask.jump) for _, last, mask in own if mask.jump)
+    if steps:
+        ends, jumps = np.transpose(steps)
+        x -= np.repeat(np.cumsum([0, *jumps]), np.diff([0, *ends, len(x)]).astype(int))
+    longest = max(1.1 * LONGEST_SETTLING_S / run.interval_s, 12)
+    for first, last, _ in sorted(own, key=lambda one: one[1] - one[0]):
+        if last - first > longest:
+            x[first : last + 1] = np.nan
+        else:
+            # A fault at the very end of the run has no good sample on that side.
+            ends = x[last if first == 0 else first], x[first if last == len(x) - 1 else last]
+            x[first : last + 1] = np.linspace(*ends, last - first + 1)
+
+
+def _times(masks: Sequence[Mask]) -> Floats:
+    return np.array([(mask.start_s, mask.stop_s) for mask in masks]).reshape(-1, 2)
+
+
+def _not_within(masks: list[Mask], known: Sequence[Mask]) -> list[Mask]:
+    """Leave out the masks whose ends both lie in known ones: one fault has one reason."""
+    starts, stops = _times(masks).T
+    within = touched(known, starts - 1e-6, starts + 1e-6) & touched(known, stops - 1e-6, stops + 1e-6)
+    return [mask for mask, hidden in zip(masks, within, strict=True) if not hidden]
+
+
+def _stretches(places: Integers, joined_within: float) -> Integers:
+    """(stretches, 2): the first and last of each group of rising sample numbers."""
+    if len(places) == 0:
+        return np.empty((0, 2), int)
+    breaks = np.flatnonzero(np.diff(places) > joined_within)
+    return np.stack(
+        [places[np.concatenate([[0], breaks + 1])], places[np.concatenate([breaks, [-1]])]], axis=1
+    )
+
+
+def _clipped(x: Floats, peaks: Floats, sign: int, quantum: float) -> Integers:
+    """Samples at a rail: a value near the top that is met again and again, while those just below it are not.
+
+    `peaks` is each block's highest value of sign * x. A few blocks may pass the rail, as spikes do.
+    """
+    top = np.sort(peaks[np.argpartition(peaks, -min(len(peaks), 12))[-12:]])[::-1]
+    repeated = top[:-1][top[:-1] == top[1:]]
+    rail = repeated[0] if len(repeated) else top[0]
+    places = np.flatnonzero(peaks >= rail - 20 * quantum)[:, None] * STATISTICS_BLOCK + np.arange(
+        STATISTICS_BLOCK
+    )
+    places = places[places < len(x)]
+    values = sign * x[places]
+    at_rail = values == rail
+    just_below = np.count_nonzero((values < rail) & (values >= rail - 20 * quantum))
+    swings = rail - values.min() > 200 * quantum
+    return places[at_rail] if swings and at_rail.sum() >= 4 + 2 * just_below else places[:0]
