@@ -3,8 +3,8 @@
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import ValidationError
@@ -13,6 +13,9 @@ from ..schemas.manifest import Manifest
 from ..schemas.tables import FORMAT_VERSION, RECEIVER_TABLES, TABLES
 from .errors import InputError
 from .parquet import file_stem
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MANIFEST = "manifest.json"
 WHOLE_TABLE = "part-0.parquet"
@@ -36,35 +39,53 @@ class Results:
         """Every receiver of the survey, whatever its status."""
         return list(self.manifest.receivers)
 
-    def table(self, name: str, receiver: str | None = None, columns: list[str] | None = None) -> pd.DataFrame:
+    def table(
+        self, name: str, receiver: str | None = None, columns: list[str] | None = None
+    ) -> "pd.DataFrame":
         """A table, or one receiver's rows of it. A table with no rows still has its columns."""
-        if name not in TABLES:
-            raise InputError(f"There is no table {name!r}. The tables are {', '.join(TABLES)}.")
-        if receiver is not None and receiver not in self.manifest.receivers:
-            raise InputError(
-                f"{self.folder} has no receiver {receiver!r}. It has {', '.join(self.receivers)}."
-            )
-        files = dict.fromkeys(
-            part_name(name, one) for one in (self.receivers if receiver is None else [receiver])
-        )
-        paths = [path for file in files if (path := self.folder / name / file).exists()]
-        filtered = receiver is not None and WHOLE_TABLE in files and "receiver" in TABLES[name].names
-        wanted = columns and list(dict.fromkeys([*columns, *(["receiver"] if filtered else [])]))
-        empty = TABLES[name].empty_table()
-        parts = [self._read(path, wanted) for path in paths] or [empty.select(wanted) if wanted else empty]
-        frame = pa.concat_tables(parts).to_pandas(use_threads=False)
-        if filtered:
-            frame = frame[frame["receiver"] == receiver].reset_index(drop=True)
-        return frame[columns] if columns else frame
+        return read_arrow(self, name, receiver, columns).to_pandas(use_threads=False)
 
-    def _read(self, path: Path, columns: list[str] | None) -> pa.Table:
-        try:
-            with pq.ParquetFile(path) as file:
-                return file.read(columns, use_threads=False)
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(
-                f"{path} is damaged ({error}). Run `seastack run` again to restore it."
-            ) from error
+
+def read_arrow(
+    results: Results,
+    name: str,
+    receiver: str | None = None,
+    columns: list[str] | None = None,
+    dictionaries: bool = False,
+) -> pa.Table:
+    """As `Results.table`, without pandas. With `dictionaries`, text is read as such, which is quicker."""
+    if name not in TABLES:
+        raise InputError(f"There is no table {name!r}. The tables are {', '.join(TABLES)}.")
+    if receiver is not None and receiver not in results.manifest.receivers:
+        raise InputError(
+            f"{results.folder} has no receiver {receiver!r}. It has {', '.join(results.receivers)}."
+        )
+    schema = TABLES[name]
+    if unknown := [column for column in columns or () if column not in schema.names]:
+        raise InputError(f"The table {name} has no column {unknown[0]!r}. It has {', '.join(schema.names)}.")
+    files = dict.fromkeys(
+        part_name(name, one) for one in (results.receivers if receiver is None else [receiver])
+    )
+    shared = receiver is not None and WHOLE_TABLE in files and "receiver" in schema.names
+    columns = columns or schema.names
+    wanted = list(dict.fromkeys([*columns, *["receiver"] * shared]))
+    text = [field.name for field in schema if dictionaries and pa.types.is_string(field.type)]
+    listed = results.manifest.files if results.manifest.complete else ()
+    parts = []
+    for file in files:
+        # A file that the run wrote and that has since gone must not pass for a receiver without rows.
+        if (path := results.folder / name / file).exists() or f"{name}/{file}" in listed:
+            try:
+                with pq.ParquetFile(path, read_dictionary=text) as parquet:
+                    parts.append(parquet.read(wanted, use_threads=False))
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(
+                    f"{path} is missing or damaged ({error}). Run `seastack run` again to restore it."
+                ) from error
+    table = pa.concat_tables(parts) if parts else pa.Table.from_batches([], schema)
+    if shared and parts:
+        table = table.filter(pa.array([one == receiver for one in table["receiver"].to_pylist()], pa.bool_()))
+    return table.select(columns)
 
 
 def read_manifest(folder: Path) -> Manifest:

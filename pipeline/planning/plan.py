@@ -1,9 +1,9 @@
 """The survey, the config and the files' indexes, settled into a plan. Bad input is refused here."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +19,10 @@ from ..readers.recording import Recording
 from ..steps import samples
 from ..steps.clean import Aperture, Choices
 from ..steps.common import Excerpt, Grid, shared_time
+from ..storage.cache import Cache
 from ..storage.fingerprints import file_fingerprint
 from ..storage.graph import Graph
+from ..storage.workers import Workers
 from ..survey.load import load_survey
 from ..survey.model import Receiver, Source, Survey
 from ..survey.toml_files import read_toml
@@ -30,7 +32,7 @@ from .stations import Scans, Station, inspect_station
 if TYPE_CHECKING:
     from ..readers.stacked import StackedSurvey
 
-ConfigSource = str | PathLike[str] | Mapping[str, Any] | None
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
 SWITCHING_S = 10.0  # kept clear of each switching of the source, for its transient and for clock errors
 SURVEYED_HARMONICS = 64
 
@@ -139,14 +141,39 @@ def make_plan(survey_path: Path, config_source: ConfigSource, graph: Graph) -> P
     plan = Plan(*_load(survey_path, config_source))
     plan.warnings += plan.survey.warnings
     plan.inputs = {path: file_fingerprint(path) for path in plan.survey.input_files}
+    survey = plan.survey
+    paths = [path for receiver in survey.receivers for path in receiver.files]
+    _settle(plan, _scan([*paths, *(survey.source.current_files if survey.source else ())], graph), graph)
+    # One receiver's calibration must not hold up the others. If none is left, the survey itself is wrong.
+    refused = [station.failure for station in plan.stations if station.badly_calibrated]
+    if refused and not plan.active:
+        raise InputError(*refused)
+    return plan
+
+
+def planning_problems(survey: Survey, config: Config, config_folder: Path, scans: Scans) -> list[str]:
+    """All that would stop a run, or fail a receiver, before any processing."""
+    plan, problems = Plan(survey, config, config_folder), []
+    try:
+        _settle(plan, scans, Graph(Cache(Path(os.devnull)), Workers(1), {}))
+    except InputError as error:
+        problems += error.problems
+    for station in plan.stations:
+        problems += [
+            line if station.name in line else f"{station.name}: {line}"
+            for line in station.failure.splitlines()
+        ]
+    return problems
+
+
+def _settle(plan: Plan, scans: Scans, graph: Graph) -> None:
     if plan.survey.stacked_files:
         _plan_stacked(plan)
     else:
-        _plan_raw(plan, graph)
+        _plan_raw(plan, scans, graph)
     if len(plan.frequency_hz):
         refuse_unknown_pairs(plan.config, plan.frequency_hz)
         _plan_aperture(plan)
-    return plan
 
 
 def _load(survey_path: Path, source: ConfigSource) -> tuple[Survey, Config, Path]:
@@ -170,14 +197,12 @@ def _load(survey_path: Path, source: ConfigSource) -> tuple[Survey, Config, Path
     return survey, config, folder.absolute()
 
 
-def _plan_raw(plan: Plan, graph: Graph) -> None:
+def _plan_raw(plan: Plan, scans: Scans, graph: Graph) -> None:
     survey, source = plan.survey, plan.survey.source
     if plan.config.impedance.edi:
         raise InputError(
             "impedance.edi in the config is for already stacked data. Remove it: Z is measured here."
         )
-    paths = [path for receiver in survey.receivers for path in receiver.files]
-    scans = _scan([*paths, *(source.current_files if source else ())], graph)
     plan.inputs |= {path: index.digest for path, index in scans.items() if not isinstance(index, str)}
     plan.stations = [inspect_station(survey, receiver, scans) for receiver in survey.receivers]
 
@@ -193,10 +218,6 @@ def _plan_raw(plan: Plan, graph: Graph) -> None:
     for station in plan.active:
         if problems := frequency_problems(station, plan.grid, plan.config):
             station.failure, station.badly_calibrated = "\n".join(problems), True
-    # One receiver's calibration must not hold up the others. If none is left, the survey itself is wrong.
-    refused = [station.failure for station in plan.stations if station.badly_calibrated]
-    if refused and not plan.active:
-        raise InputError(*refused)
 
 
 def _scan(paths: Sequence[Path], graph: Graph) -> Scans:
