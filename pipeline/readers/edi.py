@@ -74,7 +74,7 @@ def _in_our_convention(path: Path, tensor: Complexes, notes: str) -> Complexes:
     if -95 < phase_deg < 0 and re.search(r"(?i)exp\s*\(\s*-\s*i", notes):
         return tensor.conj()
     raise InputError(
-        f"{path}: the phase of Zxy - Zyx is about {phase_deg:.0f} degrees, where exp(+iwt) with z down gives 0 to 90. "
+        f"{path}: the phase of Zxy - Zyx is about {phase_deg:.0f} degrees, where exp(+iwt) gives 0 to 90. "
         "If the file is in exp(-iwt), write that in its >INFO block; otherwise check its polarities."
     )
 

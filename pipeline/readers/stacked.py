@@ -138,12 +138,11 @@ def _stacks(
     noise, factor = checked_noise(file.values, file.noise, file.time_s, file.length_s)
     if warn and factor.max() > NOTABLE_EXCESS:
         listed = ", ".join(
-            f"{COMPONENTS[component]} at {file.frequency_hz[frequency]:.3g} Hz {factor[frequency, component]:.1f} times"
+            f"{COMPONENTS[component]} at {file.frequency_hz[frequency]:.3g} Hz "
+            f"{factor[frequency, component]:.1f} times"
             for frequency, component in np.argwhere(factor > NOTABLE_EXCESS)[:4]
         )
-        warn(
-            f"{file.path.name}: the stacks scatter more than the stated noise, which is raised to match: {listed}."
-        )
+        warn(f"{file.path.name}: the stated noise is raised to match the scatter of the stacks: {listed}.")
 
     shape = (len(file.time_s), len(frequency_hz), count)
     values, variance = np.full(shape, np.nan, complex), np.full(shape, np.nan)

@@ -15,7 +15,7 @@ CLIP = 6.0  # times the mean square
 def checked_noise(
     values: Complexes, stated: Floats, time_s: Floats, length_s: Floats
 ) -> tuple[Floats, Floats]:
-    """The rms complex error of one line's stacks, never below the stated one, and the factor it was raised by.
+    """The rms complex error of one line's stacks, never below the stated one, and what it was raised by.
 
     A level taken from a few spectral lines is itself noisy, and its chance lows would get great weight:
     they are lifted to their neighbours' median. It also misses noise at the source's own frequency:

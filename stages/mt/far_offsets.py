@@ -9,21 +9,18 @@ from ..stacks import EX, EY, HX, HY, Geometry, Stacks
 from .tensor import Impedance
 
 BAND_RATIO = 1.15  # a trial takes three bands of offset: two this wide, and all beyond them
-TRIAL_RATIO = 1.04  # between the nearest offsets of successive trials
+TRIAL_RATIO = 1.07  # between the nearest offsets of successive trials
 NEAREST_M = 1500.0
 FEWEST_STACKS = 3  # in a band
 OUTLIER = 4.0  # robust standard deviations
-MISFIT_FACTOR = 1.5  # a slowly decaying earth wave biases Z by more than it makes the bands differ
 MOST_DEPARTURE = 0.35  # of a band's fields from the airwave's fall with offset
 MOST_ERROR = 0.3
-MOST_AIRWAVE_MISMATCH = (
-    0.8  # |log| of the measured over the predicted airwave; gains and the sea are uncertain
-)
+MISMATCH_FACTOR = 1.3  # Z's error over the relative mismatch of the airwave's strength, as modelled
 
 
 @dataclass(frozen=True)
 class _Airwave:
-    """Each stack's fields along the airwave's polarisation, over its fall with offset: constant if it is alone."""
+    """The fields along the airwave's polarisation, over its fall with offset: constant where it is alone."""
 
     offset_m: Floats
     e: Complexes
@@ -51,7 +48,8 @@ def far_offset_impedance(stacks: Stacks, sea_resistivity_ohm_m: float) -> Impeda
     wave, so E = Z H (Chen & Alumbaugh, 2011). A towline gives one polarisation only, so the earth
     is taken as layered, which makes the tensor the same on all axes. E and H are each averaged
     against the airwave's known pattern, so noise in H does not bias their ratio. The error is
-    the noise, together with how much that ratio still changes with offset and between the two sides.
+    the noise, with how much that ratio still changes with offset and between the two sides, and
+    how far the field's strength is from that of the airwave over a seabed of this Z.
     """
     count = len(stacks.frequency_hz)
     zxy, variance = np.full(count, np.nan, complex), np.full(count, np.nan)
@@ -150,17 +148,22 @@ def _trial(airwave: _Airwave, nearest_m: float, sea: _Sea) -> tuple[complex, flo
     departure = max(abs(part.e - fit.e) + np.sqrt(part.e_variance) for part in (near, middle, far))
     if departure > MOST_DEPARTURE * abs(fit.e) or not 0 < np.angle(fit.z) < np.pi / 2:
         return None
-    if not abs(np.log(fit.e / sea.airwave(fit.z))) < MOST_AIRWAVE_MISMATCH:
-        return None
 
     # Bands that agree only to within their noise may hide that much misfit.
-    change = max(abs(part.z - far.z) ** 2 + part.z_variance + far.z_variance for part in (near, middle))
-    variance = fit.z_variance + MISFIT_FACTOR**2 * change
+    change = max(abs(near.z - fit.z) ** 2, near.z_variance + fit.z_variance, _excess(middle, far))
+    variance = fit.z_variance + change
+    # A wave along a resistive basement falls with offset as the airwave does. It shows only in the strength.
+    variance += abs(MISMATCH_FACTOR * fit.z * np.log(fit.e / sea.airwave(fit.z))) ** 2
     sides = [(band > 0) & side for side in (airwave.offset_m < 0, airwave.offset_m > 0)]
     if min(side.sum() for side in sides) >= FEWEST_STACKS:
         before, after = (_mean(airwave, side) for side in sides)
-        variance += max(abs(before.z - after.z) ** 2 - before.z_variance - after.z_variance, 0) / 4
+        variance += _excess(before, after) / 4
     return (fit.z, variance) if variance < (MOST_ERROR * abs(fit.z)) ** 2 else None
+
+
+def _excess(one: _Mean, other: _Mean) -> float:
+    """Their squared difference in Z, beyond what noise would give."""
+    return max(abs(one.z - other.z) ** 2 - 2 * (one.z_variance + other.z_variance), 0)
 
 
 def _mean(airwave: _Airwave, which: Booleans) -> _Mean:

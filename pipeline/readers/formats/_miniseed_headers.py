@@ -118,7 +118,8 @@ def _probe(data: bytes, at: int) -> tuple[int, list[int]]:
     signature, identifier, extra, payload = _VERSION_3_SIZES.unpack_from(data, at)
     if signature == b"MS\x03":
         size = 40 + identifier + extra + payload
-        return (size if identifier and size <= LONGEST_RECORD and data[at + 12] < 24 else 0), []
+        dated = _is_date(*struct.unpack_from("<HH", data, at + 8))
+        return (size if dated and identifier and size <= LONGEST_RECORD else 0), []
     if not _SIGNATURE.match(data, at):
         return 0, []
     order = ">" if _is_date(*struct.unpack_from(">HH", data, at + 20)) else "<"

@@ -1,0 +1,163 @@
+"""Some lines of a text file as times and samples: at once where they are tidy, else cell by cell."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ....stages.arrays import Floats, Integers
+from ...errors import InputError
+from ...survey.tables.columns import Column
+from ...survey.tables.numbers import Marks, any_match, parse_number
+from ...survey.tables.times import DateStyle, parse_time
+from ...survey.text_files import shown
+from ._text_layout import LINE_END, Layout, cells_of
+
+NO_TIME = np.iinfo(np.int64).min
+_UNIX_S = 1e8  # smaller numbers count from the file's start
+
+
+class Block:
+    """`faults` gathers, by line, what could not be read. Whatever is ambiguous raises InputError."""
+
+    def __init__(self, path: Path, layout: Layout, data: bytes, first_line: int) -> None:
+        self.path, self.layout = path, layout
+        self.faults: list[tuple[int, str]] = []
+        text = data.decode(layout.encoding, "replace").replace("\ufeff", "").rstrip("\x1a\0")
+        if "\r" in text:
+            text = (
+                LINE_END.sub("\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
+            )
+        self.line_count = text.count("\n")
+        text = text.rstrip("\n")
+        self.lines = first_line + np.arange(text.count("\n") + 1)
+        self.columns = self._tidy_columns(text) or self._untidy_columns(text)
+        self.marks = Marks([self.columns[index] for _, index in layout.channels])
+
+    def samples(self, index: int) -> Floats:
+        cells = self.columns[index]
+        values = self._plain_numbers(cells)
+        if values is None:
+            column, own = Column("sample", "number"), Marks([cells])
+            values = self._one_by_one(cells, lambda cell: parse_number(cell, column, self.marks, own))
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def times_ns(self) -> Integers:
+        """NO_TIME where a row has none."""
+        cells, *time_of_day = (self.columns[index] for index in self.layout.times)
+        if time_of_day:
+            cells = pc.call_function("binary_join_element_wise", [cells, time_of_day[0], pa.scalar(" ")])
+        style = DateStyle([cells])
+        for zone in ("UTC", None):
+            with suppress(pa.ArrowInvalid):
+                stamps = _array(cells.cast(pa.timestamp("ns", zone)), np.int64)
+                if zone or not style.has_offsets:
+                    return stamps
+        start_ns = self.layout.start_ns(self.path)
+        seconds = self._plain_numbers(cells, any_mark=True)
+        if seconds is None or np.median(seconds) > 100 * _UNIX_S:
+            elapsed = re.compile(r"\d{1,8}([.,]\d*)?" if start_ns is not None else "(?!)")
+            seconds = self._one_by_one(
+                cells,
+                lambda cell: (
+                    float(cell.replace(",", ".")) if elapsed.fullmatch(cell) else parse_time(cell, style)
+                ),
+            )
+        known = np.isfinite(seconds) & (abs(seconds) < 5e9)
+        origin_ns = 0
+        if known.any() and np.median(seconds[known]) < _UNIX_S:
+            if start_ns is None:
+                raise InputError(
+                    f"{self.path}, line {self.lines[0]}: the time {shown(cells[0].as_py())} has no date. "
+                    "Write times as 2025-06-14T18:00:00.008Z; or as seconds, "
+                    "below a line such as `# start: 2025-06-14T18:00:00Z`."
+                )
+            origin_ns = start_ns
+        return np.where(
+            known, np.round(np.where(known, seconds, 0) * 1e6).astype(np.int64) * 1000 + origin_ns, NO_TIME
+        )
+
+    def _tidy_columns(self, text: str) -> list[pa.ChunkedArray] | None:
+        layout, names = self.layout, [str(index) for index in range(self.layout.width)]
+        if "#" in text or "%" in text:
+            return None
+        if layout.separator == " ":
+            text = re.sub(r"[ \t]{2,}|\t", " ", text).replace("\n ", "\n").replace(" \n", "\n").strip(" ")
+        with suppress(pa.ArrowInvalid):
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text.encode()),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=4 * len(text) + 1),
+                pyarrow.csv.ParseOptions(delimiter=layout.separator),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+            columns = [pc.call_function("utf8_trim_whitespace", [column]) for column in table.columns]
+            if table.num_rows == len(self.lines) and not any_match(columns[0], r"^\D*$"):
+                return columns
+        return None
+
+    def _untidy_columns(self, text: str) -> list[pa.ChunkedArray]:
+        layout, rows, lines = self.layout, [], []
+        titles = [title.casefold() for title in layout.titles if title]
+        for number, line in zip(self.lines.tolist(), text.split("\n"), strict=True):
+            cells = cells_of(line, layout.separator)
+            if (
+                not line.strip(" \t")
+                or line.lstrip().startswith(("#", "%"))
+                or (layout.times and not any(cells))
+            ):
+                continue
+            if (
+                (words := [cell.casefold() for cell in cells if cell])
+                and words[0] in titles
+                and not words[0].isdigit()
+            ):
+                if words != titles:
+                    raise InputError(
+                        f"{self.path}, line {number}: other column names than the first. Split the file."
+                    )
+                continue
+            if len(cells) < layout.width or any(cells[layout.width :]):
+                self.faults.append((number, f"has {len(cells)} cells under {layout.width} column names"))
+                cells = [""] * layout.width
+            rows.append(cells[: layout.width])
+            lines.append(number)
+        self.lines = np.array(lines, np.int64)
+        return [
+            pa.chunked_array([[row[index] for row in rows]], pa.string()) for index in range(layout.width)
+        ]
+
+    def _plain_numbers(self, cells: pa.ChunkedArray, any_mark: bool = False) -> Floats | None:
+        # Where some column shows a decimal comma, a point may part thousands.
+        if not any_mark and "," in self.marks.decimal and any_match(cells, "."):
+            return None
+        if any_mark or self.marks.decimal == {","}:
+            cells = pc.call_function("replace_substring", [cells], pc.ReplaceSubstringOptions(",", "."))
+        with suppress(pa.ArrowInvalid):
+            return _array(cells.cast(pa.float64()), np.float64)
+        return None
+
+    def _one_by_one(self, cells: pa.ChunkedArray, parse: Callable[[str], float]) -> Floats:
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells.to_pylist()):
+            try:
+                values[row] = parse(cell[:100])
+            except ValueError as error:
+                if re.search("ambiguous|zone", str(error)):
+                    raise InputError(f"{self.path}, line {self.lines[row]}: {shown(cell)} {error}") from None
+                self.faults.append((int(self.lines[row]), f"{shown(cell)} {str(error).partition('. ')[0]}"))
+        return values
+
+
+def _array(cells: pa.ChunkedArray, dtype: type) -> np.ndarray:
+    """Of cells without nulls. `to_numpy` would import pandas."""
+    parts = [
+        np.frombuffer(part.buffers()[1], dtype)[part.offset :][: len(part)]
+        for part in cells.chunks
+        if len(part)
+    ]
+    return np.concatenate([np.zeros(0, dtype), *parts])

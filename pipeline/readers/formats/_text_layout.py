@@ -1,0 +1,198 @@
+"""How a text file of samples is laid out: its encoding, separator, columns and timing."""
+
+import codecs
+import csv
+import re
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from pathlib import Path
+
+from ...errors import InputError
+from ...survey.tables.numbers import MISSING
+from ...survey.tables.times import DateStyle, parse_time
+from ...survey.text_files import shown
+
+HEADER_WITHIN = 200  # lines
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_TIME_TITLE = re.compile(
+    r"(utc|gmt|unix|epoch|iso)?(t|time|timestamp|datetime|date|utc|epoch|seconds|elapsed)(utc|gmt|s|sec)?"
+)
+_NUMBER = re.compile(r"[-+−]?[\d.,' \xa0\u202f]*\d[.,]?([eEdD][-+]?\d+)?")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_SETTING = re.compile(
+    r"(?im)^\W*(start(?:[ _]?time)?|sampl(?:e|ing)[ _]?rate(?:_hz)?|station)\s*[:=]\s*(.*?)[\s,;\"]*$"
+)
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+LINE_END = re.compile(r"\r*\n|\r")
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str
+    line_end: bytes
+    separator: str  # a blank stands for any white space
+    titles: tuple[str, ...]
+    title_line: int
+    body_line: int  # the first line of samples, from 1, and ...
+    body_at: int  # ... its first byte
+    width: int
+    times: tuple[int, ...]  # the column of the time, or those of the date and the time of day, or none
+    channels: tuple[tuple[str, int], ...]
+    settings: dict[str, str]  # start, rate and station, from the lines above the titles
+
+    def start_ns(self, path: Path) -> int | None:
+        try:
+            return round(parse_time(self.settings["start"], DateStyle([])) * 1e6) * 1000
+        except KeyError:
+            return None
+        except ValueError as error:
+            raise InputError(f"{path}: the start {shown(self.settings['start'])} {error}") from None
+
+    def rate_hz(self, path: Path) -> float:
+        found = re.fullmatch(r"(?i)(\d+(?:[.,]\d+)?)\s*(hz|sps)?", self.settings.get("rate", ""))
+        if not found or "start" not in self.settings or not float(found[1].replace(",", ".")):
+            raise InputError(
+                f"{path} has no column named `time`. Add one, or put two lines above the column names, "
+                "such as `# start: 2025-06-14T18:00:00Z` and `# sample_rate_hz: 62.5`."
+            )
+        return float(found[1].replace(",", "."))
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip().removeprefix("'") for cell in cells]
+
+
+def find_layout(head: bytes) -> Layout | None:
+    """None unless a row of column names stands over rows of numbers."""
+    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and head[:1024].count(0) > len(head[:1024]) / 4:
+        encoding = "utf-16-le" if head[1:1024:2].count(0) > head[:1024:2].count(0) else "utf-16-be"
+    text = head.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    ends = [0, *(match.end() for match in islice(LINE_END.finditer(text), HEADER_WITHIN))]
+    ends += [len(text)] if len(ends) <= HEADER_WITHIN else []
+    lines = [_readable(text[a:b]).strip("\r\n\ufeff") for a, b in pairwise(ends)]
+    candidates = [
+        (separator, *found) for separator in _SEPARATORS if (found := _find_titles(lines, separator))
+    ]
+    if not candidates:
+        return None
+    separator, title_at, body_at, titles, rows = max(
+        candidates, key=lambda c: (c[0] != " " and len(c[3]) > 1, len(c[3]))
+    )
+
+    times = [index for index, title in enumerate(titles) if _is_time_title(title)]
+    times = times or ([0] if _is_stamp(rows[0][0]) else [])
+    if (
+        times
+        and times[0] + 1 < len(rows[0])
+        and _TIME_OF_DAY.match(rows[0][times[0] + 1])
+        and ":" not in rows[0][times[0]]
+    ):
+        times = [times[0], times[0] + 1]
+    else:
+        times = [index for index in times if ":" in rows[0][index]][:1] or times[:1]
+    channels = tuple(
+        (_UNIT.sub("", title), index)
+        for index, title in enumerate(titles)
+        if title and index not in times and any(_is_sample(row[index]) for row in rows)
+    )
+    settings = {
+        {"star": "start", "samp": "rate", "stat": "station"}[key[:4].lower()]: value
+        for key, value in _SETTING.findall("\n".join(lines[:body_at]))
+    }
+    if not channels or "\0" in "".join(lines[: body_at + 1]):
+        return None
+    line_end = ("\n" if "\n" in text else "\r").encode(encoding)
+    body_byte = len(text[: ends[body_at]].encode(encoding, "surrogateescape"))
+    return Layout(
+        encoding,
+        line_end,
+        separator,
+        tuple(titles),
+        title_at + 1,
+        body_at + 1,
+        body_byte,
+        len(titles),
+        tuple(times),
+        channels,
+        settings,
+    )
+
+
+def _find_titles(lines: list[str], separator: str) -> tuple[int, int, list[str], list[list[str]]] | None:
+    """The numbers of the line of titles and of the first line of samples; the titles; some rows."""
+    table = [
+        cells_of(line.lstrip("#% ") if line.startswith(("#", "%")) else line, separator) for line in lines
+    ]
+    is_row = [
+        _is_row(cells) and not line.startswith(("#", "%")) for line, cells in zip(lines, table, strict=True)
+    ]
+    for body_at in (at for at in range(1, len(lines)) if is_row[at] and not is_row[at - 1]):
+        width = len(_trimmed(table[body_at]))
+        rows = [cells for at, cells in enumerate(table[body_at:][:20], body_at) if is_row[at]]
+        fitting = []
+        for at in range(body_at):
+            titles = _trimmed(table[at])
+            if separator == " ":
+                titles = [title for title in titles if not _UNIT.fullmatch(title)]
+                if len(titles) == width - 1 and _TIME_OF_DAY.match(table[body_at][1 % width]):
+                    titles.insert(1, "")  # a date and a time of day under one title
+            named = any(map(_is_time_title, titles))
+            if (
+                titles
+                and not is_row[at]
+                and (len(titles) == width or (named and width <= len(titles) <= len(table[body_at])))
+            ):
+                fitting.append((named, not lines[at].startswith(("#", "%")), at, titles))
+        if fitting:
+            *_, title_at, titles = max(fitting)
+            return title_at, body_at, titles, [(row + [""] * len(titles))[: len(titles)] for row in rows]
+    return None
+
+
+def _is_row(cells: list[str]) -> bool:
+    cells = _trimmed(cells)
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) or _is_stamp(cell) for cell in cells)
+    missing = sum(cell.casefold() in MISSING for cell in cells)
+    return numbers > 0 and 2 * (numbers + missing) > len(cells) and not any(map(_is_time_title, cells))
+
+
+def _is_sample(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) or cell.casefold() in MISSING
+
+
+def _is_stamp(cell: str) -> bool:
+    return (
+        bool(re.search(r"\d:\d\d|^\d{1,4}[-/.]\d\d?[-/.]\d\d|^\d{8}T\d", cell))
+        and len(re.findall(r"[^\W\d]", cell)) < 16
+        and not _SETTING.match(cell)
+    )
+
+
+def _is_time_title(title: str) -> bool:
+    return bool(_TIME_TITLE.fullmatch(re.sub(r"[\W_]", "", _UNIT.sub("", title).lower())))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def _readable(line: str) -> str:
+    """Bytes that are not UTF-8 are taken as Windows-1252."""
+    try:
+        line.encode()
+    except UnicodeEncodeError:
+        return line.encode(errors="surrogateescape").decode("cp1252", "replace")
+    return line

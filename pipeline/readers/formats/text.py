@@ -1,0 +1,157 @@
+"""Delimited text: a column a channel, timed by a time column or by a start and a rate above the titles."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ....stages.arrays import Floats, Integers
+from ...errors import InputError
+from ..index import PIECE, PIECE_NS, STAMP_ROUNDING_NS, Track, Warn, digest_of, nominal_rate, read_bytes
+from . import HEAD_BYTES
+from ._text_block import NO_TIME, Block
+from ._text_layout import Layout, find_layout
+
+NAME = "delimited text with named columns"
+ORDER = 30
+BLOCK_BYTES = 2**20
+MOST_FAULTS = 0.2  # of the rows: more than that is not damage, but a layout that is misunderstood
+MOST_PIECES = 200_000
+
+
+@dataclass(frozen=True)
+class _Key:
+    """A piece's `offset` is the number of its block, and its `size` its first row there."""
+
+    layout: Layout
+    blocks: tuple[tuple[int, int, int], ...]  # first byte, bytes, first line
+    column: int
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    return not head.startswith(b"TIMESERIES ") and find_layout(head) is not None  # obspy's own text formats
+
+
+def scan(path: Path, warn: Warn) -> list[Track]:
+    layout = find_layout(read_bytes(path, 0, HEAD_BYTES))
+    assert layout is not None
+    codes, columns = zip(*layout.channels, strict=True)
+    if repeated := [code for code, count in Counter(codes).items() if count > 1]:
+        raise InputError(
+            f"{path}, line {layout.title_line}: two columns are named `{repeated[0]}`. Rename one."
+        )
+    rate_hz = 0.0 if layout.times else layout.rate_hz(path)
+    blocks, pieces = [], [[] for _ in columns]
+    line, rows, faulty_rows, first_fault = layout.body_line, 0, 0, ""
+    for position, data in _blocks(path, layout):
+        block = Block(path, layout, data, line)
+        times_ns, samples = _rows(block, columns)
+        if times_ns is None:
+            times_ns = (layout.start_ns(path) or 0) + np.round(
+                (rows + np.arange(samples.shape[1])) * 1e9 / rate_hz
+            ).astype(np.int64)
+        rate_hz = rate_hz or _rate_hz(times_ns)
+        for start_ns, first, stop in _cut(times_ns, nominal_rate(rate_hz)) if rate_hz else ():
+            for own, values in zip(pieces, samples, strict=True):
+                own.append((start_ns, stop - first, len(blocks), first, digest_of(values[first:stop])))
+        if len(pieces[0]) > MOST_PIECES:
+            raise InputError(
+                f"{path}: its times are not evenly spaced. Sort its rows by time, or resample it."
+            )
+        blocks.append((position, len(data), line))
+        line, rows = line + block.line_count, rows + len(block.lines)
+        faulty_rows += len({number for number, _ in block.faults})
+        if block.faults and not first_fault:
+            first_fault = "{}, line {}: {}".format(path, *min(block.faults))
+    if faulty_rows > max(MOST_FAULTS * rows, 1):
+        raise InputError(f"{first_fault}. {faulty_rows} of its {rows} rows cannot be read. Correct the file.")
+    if faulty_rows:
+        warn(f"{first_fault}. Samples are lost in {faulty_rows} of its {rows} rows.")
+    if not rate_hz:
+        return []
+    station, places = layout.settings.get("station", ""), tuple(blocks)
+    return [
+        Track(code, nominal_rate(rate_hz), np.array(own, PIECE), station, key=_Key(layout, places, column))
+        for (code, column), own in zip(layout.channels, pieces, strict=True)
+    ]
+
+
+def decode(path: Path, track: Track, pieces: np.ndarray, warn: Warn) -> Floats:
+    key, parts = track.key, []
+    assert isinstance(key, _Key)
+    for number in np.unique(pieces["offset"]):
+        position, size, line = key.blocks[number]
+        samples = _rows(Block(path, key.layout, read_bytes(path, position, size), line), (key.column,))[1][0]
+        parts += [
+            samples[first:][:count]
+            for first, count in pieces[pieces["offset"] == number][["size", "count"]].tolist()
+        ]
+    return np.concatenate(parts)
+
+
+def _blocks(path: Path, layout: Layout) -> Iterator[tuple[int, bytes]]:
+    """Whole lines, with their place in the file."""
+    position, step = layout.body_at, len(layout.line_end)
+    while data := read_bytes(path, position, BLOCK_BYTES):
+        if len(data) == BLOCK_BYTES:
+            ends = np.flatnonzero(
+                np.frombuffer(data, f"u{step}") == np.frombuffer(layout.line_end, f"u{step}")
+            )
+            data = data[: (ends[-1] + 1) * step] if len(ends) else data
+        yield position, data
+        position += len(data)
+
+
+def _rows(block: Block, columns: tuple[int, ...]) -> tuple[Integers | None, Floats]:
+    """The times, rising and each once, and the samples as (columns, rows)."""
+    samples = np.array([block.samples(column) for column in columns])
+    if not block.layout.times:
+        return None, samples
+    times_ns = block.times_ns()
+    if (times_ns != NO_TIME).all() and (np.diff(times_ns) > 0).all():
+        return times_ns, samples
+    blamed = {number for number, _ in block.faults}
+    block.faults += [(n, "has no time") for n in block.lines[times_ns == NO_TIME].tolist() if n not in blamed]
+    order = np.argsort(times_ns, kind="stable")[(times_ns == NO_TIME).sum() :]
+    times_ns, firsts, owners = np.unique(times_ns[order], return_index=True, return_inverse=True)
+    samples, kept = samples[:, order], samples[:, order[firsts]]
+    column, row = np.nonzero(abs(samples - kept[:, owners]) > 0)
+    kept[column, owners[row]] = np.nan
+    block.faults += [(n, "repeats a time, with other samples") for n in block.lines[order[row]].tolist()]
+    return times_ns, np.ascontiguousarray(kept)
+
+
+def _rate_hz(times_ns: Integers) -> float:
+    """From the longest stretch without a gap; 0 if there is none. Rounded stamps average out."""
+    steps = np.diff(times_ns)
+    if len(steps) == 0:
+        return 0.0
+    usual = float(np.sort(steps)[len(steps) // 2])
+    usual = float(steps[abs(steps / usual - 1) < 0.55].mean())
+    longest = max(np.split(times_ns, _jumps(times_ns, usual) + 1), key=len)
+    return 1e9 / (
+        float(np.polyfit(np.arange(len(longest)), longest - longest[0], 1)[0]) if len(longest) > 1 else usual
+    )
+
+
+def _jumps(times_ns: Integers, interval_ns: float) -> Integers:
+    """The steps that are not one interval, to within the stamps' rounding and jitter."""
+    errors_ns = abs(np.diff(times_ns) - interval_ns)
+    rounding_ns = 1.01e6 if (times_ns % 10**6 == 0).all() else STAMP_ROUNDING_NS
+    jitter_ns = 6 * np.median(errors_ns) if len(errors_ns) else 0
+    return np.flatnonzero(errors_ns > min(max(rounding_ns, jitter_ns), interval_ns / 2))
+
+
+def _cut(times_ns: Integers, rate_hz: float) -> Iterator[tuple[int, int, int]]:
+    """Each piece's start time, first row, and the row after its last."""
+    interval_ns = 1e9 / rate_hz
+    grid = np.flatnonzero(np.diff(times_ns // max(PIECE_NS, round(1024 * interval_ns))))
+    firsts = [0, *(np.union1d(_jumps(times_ns, interval_ns), grid) + 1).tolist()]
+    for first, stop in zip(firsts, [*firsts[1:], len(times_ns)], strict=True):
+        if stop > first:
+            numbers = np.arange(stop - first)
+            late_ns = times_ns[first:stop] - times_ns[first] - numbers * interval_ns
+            offset_ns = np.polyfit(numbers, late_ns, 1)[1] if len(numbers) > 500 else late_ns.mean()
+            yield int(times_ns[first]) + round(offset_ns / 1000) * 1000, first, stop
