@@ -1,0 +1,76 @@
+"""Checks of the natural field and the impedance."""
+
+import numpy as np
+
+from ...schemas.qc import QcConfig
+from ...stages.qc.channels import median, outside_quadrant
+from .data import ReceiverData
+from .findings import Finding, duration, listed, or_passed, passed
+
+FEWEST_FREQUENCIES = 3
+
+
+def check_source_off(data: ReceiverData, config: QcConfig) -> list[Finding]:
+    off_s = data.facts["source_off_s"]
+    if not np.isfinite(off_s):
+        return []
+    if off_s >= config.source_off_s:
+        return [passed("source_off", f"It recorded {duration(off_s)} with the source off.")]
+    message = f"It recorded only {duration(off_s)} with the source off, too little for a good impedance."
+    action = (
+        f"Leave receivers down for at least {duration(config.source_off_s)} with the source off. "
+        "For this one, give a layered earth as impedance.model in the config."
+    )
+    return [Finding("source_off", "warning", message, action)]
+
+
+def source_band_coherence(data: ReceiverData) -> float:
+    """The median at the source's frequencies, or over the whole band without a source; NaN if unknown."""
+    impedance = data.impedance
+    if not len(impedance.frequency_hz):
+        return np.nan
+    frequency_hz = np.array(data.survey.frequencies_hz)
+    rows = impedance.nearest(frequency_hz) if len(frequency_hz) else slice(None)
+    return float(median(impedance.coherence[rows]).min())
+
+
+def check_coherence(data: ReceiverData, config: QcConfig) -> list[Finding]:
+    coherence, frequency_hz = source_band_coherence(data), np.array(data.survey.frequencies_hz)
+    if np.isnan(coherence):
+        return []
+    message = f"E-H coherence is {coherence:.2f} {'at the source frequencies' if len(frequency_hz) else 'over the band'}."
+    if coherence >= config.coherence:
+        return [passed("coherence", message)]
+    density = median(data.densities(frequency_hz))
+    if len(frequency_hz) and not (density > np.repeat([config.quiet_e, config.quiet_h], 2)).any():
+        return [
+            passed("coherence", f"{message} The record is quiet: there is little MT to measure or to remove.")
+        ]
+    action = (
+        "The impedance is poor, and cleaning gains little. "
+        "Look at the noise spectra for a noisy sensor, shaking by currents, or a man-made source nearby."
+    )
+    return [Finding("coherence", "warning", message, action)]
+
+
+def check_quadrant(data: ReceiverData, config: QcConfig) -> list[Finding]:
+    impedance = data.impedance
+    outside = outside_quadrant(impedance.north, impedance.noise)
+    judged = np.isfinite(outside).sum(0)
+    if judged.max(initial=0) < FEWEST_FREQUENCIES:
+        return []
+    wrong = []
+    for n, (name, quadrant) in enumerate((("Zxy", "0° to 90°"), ("Zyx", "-180° to -90°"))):
+        count = np.nansum(outside[:, n])
+        if judged[n] >= FEWEST_FREQUENCIES and count > config.quadrant_share * judged[n]:
+            usual = np.angle(
+                np.exp(1j * np.angle(impedance.north[outside[:, n] == 1, n, 1 - n])).sum(), deg=True
+            )
+            wrong.append(
+                f"{name} is near {usual:.0f}°, outside {quadrant}, at {count:.0f} of {judged[n]} frequencies"
+            )
+    action = "Check the channels' polarity and order, and the sign of the calibrations' phases. Strong 3D structure can also do this."
+    problems = (
+        [Finding("impedance_phase", "warning", f"The phase of {listed(wrong)}.", action)] if wrong else []
+    )
+    return or_passed(problems, "impedance_phase", "The phases of Zxy and Zyx lie in their quadrants.")

@@ -1,0 +1,201 @@
+"""Checks of the stacks along each line: noise that cleaning left, and how far the data reach."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...schemas.qc import QcConfig
+from ...stages.arrays import Floats, Integers
+from ...stages.qc.channels import median
+from ...stages.qc.offsets import MATTERS, excess_noise, signal_lost, usable_range, usual_noise
+from ...stages.qc.series import merged, runs
+from .data import ReceiverData
+from .findings import Finding, distance, fewest, listed, or_passed, passed
+
+MT_METHODS = {"mt_suppression": 2.0, "mt_stripping": 1.0}  # the factor that brings each to the raw scale
+FEWEST_NOISY_STACKS = 3
+NEAR_ENOUGH = 0.95  # of the target
+COHERENT = 0.985  # cleaning should then cut the noise eightfold
+LEAST_GAIN = 1.5
+
+
+class Reach(NamedTuple):
+    line: str
+    frequency_hz: float
+    method: str
+    side: str
+    nearest_m: float
+    farthest_m: float
+    towed_m: float
+    noise: float
+
+
+def _sides(data: ReceiverData, stacks: Integers) -> dict[str, Integers]:
+    """In order of range."""
+    offset_m = data.geometry.offset_m
+    stacks = stacks[np.argsort(abs(offset_m[stacks]))]
+    sides = {"in": stacks[offset_m[stacks] < 0], "out": stacks[offset_m[stacks] >= 0]}
+    return {side: rows for side, rows in sides.items() if len(rows)}
+
+
+def _span(data: ReceiverData, stacks: Integers) -> tuple[float, float]:
+    time_s, half_s = data.geometry.time_s[stacks], data.geometry.length_s[0] / 2
+    return float(time_s.min() - half_s), float(time_s.max() + half_s)
+
+
+def find_reach(data: ReceiverData, config: QcConfig) -> list[Reach]:
+    found, range_m = [], abs(data.geometry.offset_m)
+    for line, stacks in data.lines.items():
+        for side, rows in _sides(data, stacks).items():
+            for method, (size, noise) in data.inline.items():
+                # The aperture's data are ratios, which have no reach in this sense.
+                for n, frequency in enumerate(
+                    data.frequency_hz.tolist() if method != "synthetic_aperture" else []
+                ):
+                    if len(own := rows[np.isfinite(size[rows, n] + noise[rows, n])]):
+                        near, far, level = usable_range(
+                            range_m[own], size[own, n], noise[own, n], config.usable_snr
+                        )
+                        found.append(
+                            Reach(line, frequency, method, side, near, far, range_m[rows[-1]], level)
+                        )
+    return found
+
+
+def _target_m(config: QcConfig, frequency_hz: float) -> float:
+    target = config.target_offset_m
+    return (
+        float(np.interp(frequency_hz, *np.transpose(sorted(target))))
+        if isinstance(target, list)
+        else target or 0
+    )
+
+
+def check_reach(data: ReceiverData, reach: list[Reach], config: QcConfig) -> list[Finding]:
+    """The data reach as far as the better of raw and MT-cleaned Ex does."""
+    findings, range_m = [], abs(data.geometry.offset_m)
+    for line, stacks in data.lines.items():
+        best: dict[str, dict[float, float]] = {}
+        for row in reach:
+            if row.line == line and row.method in ("raw", *MT_METHODS):
+                side = best.setdefault(row.side, {})
+                side[row.frequency_hz] = max(side.get(row.frequency_hz, 0), np.nan_to_num(row.farthest_m))
+        if not best:
+            continue
+        farthest = {f: max(side.get(f, 0) for side in best.values()) for f in data.frequency_hz.tolist()}
+        stated = listed(
+            [f"{distance(far)} at {f:.3g} Hz" for f, far in farthest.items() if far] or ["no offset"]
+        )
+        problems = []
+        for side, rows in _sides(data, stacks).items():
+            needed = {f: min(_target_m(config, f), range_m[rows[-1]]) for f in best.get(side, {})}
+            short = {
+                f: best[side][f]
+                for f in needed
+                if max(best[side][f], range_m[rows[0]]) < NEAR_ENOUGH * needed[f]
+            }
+            if short:
+                start, end = _span(
+                    data,
+                    rows[
+                        np.any(
+                            [
+                                (range_m[rows] >= short[f]) & (range_m[rows] <= 1.05 * needed[f])
+                                for f in short
+                            ],
+                            0,
+                        )
+                    ],
+                )
+                got = listed(
+                    [
+                        f"{distance(far)} at {f:.3g} Hz (target {distance(_target_m(config, f))})"
+                        for f, far in short.items()
+                    ]
+                )
+                message = f"On the {side}-tow of {line} the data are usable only to {got}."
+                action = (
+                    f"Tow {data.log.stretch(line, start, end)} again, in quieter hours, slower or with more current. "
+                    "A longer stack.length_s also lowers the noise."
+                )
+                problems.append(Finding("reach", "warning", message, action, "", line, "", start, end))
+        target_m = max(_target_m(config, f) for f in farthest)
+        if range_m.max() < NEAR_ENOUGH * target_m and range_m.argmax() in stacks:
+            message = f"No line went farther from it than {line}'s {distance(range_m.max())}; the target is {distance(target_m)}."
+            action = f"Extend {line} by {distance(target_m - range_m.max())} at its far end."
+            problems.append(Finding("reach", "warning", message, action, line=line))
+        if not problems and not any(farthest.values()) and range_m[stacks].min() < 2000:
+            message = f"Ex on {line} never stands clear of its noise."
+            problems.append(
+                Finding(
+                    "reach",
+                    "error",
+                    message,
+                    "Check the source's waveform and the receiver's electrodes and dates.",
+                    line=line,
+                )
+            )
+        findings += or_passed(problems, "reach", f"On {line} the data are usable to {stated}.", line)
+    return findings
+
+
+def check_residual(data: ReceiverData, config: QcConfig) -> list[Finding]:
+    raw_noise = data.inline["raw"][1]
+    if not np.isfinite(raw_noise).any():
+        return []
+    method = next((name for name in MT_METHODS if name in data.inline), None)
+    noise = data.inline[method][1] * MT_METHODS[method] if method else raw_noise
+    noise = np.where(np.isfinite(noise).any(0), noise, raw_noise)
+    field = np.sqrt(np.nansum(abs(data.raw[0][..., :2]) ** 2, axis=-1))
+    usual, impedance = usual_noise(noise), data.impedance
+    coherent = np.zeros(len(data.frequency_hz), bool)
+    if method and len(impedance.frequency_hz):
+        coherent = impedance.coherence[impedance.nearest(data.frequency_hz)].min(1) > COHERENT
+    state = "after MT cleaning" if method else "(no MT cleaning was possible)"
+
+    findings = []
+    for line, stacks in data.lines.items():
+        excess, problems = excess_noise(noise[stacks], field[stacks], usual), []
+        spans = [
+            _span(data, stacks[[a, b]])
+            for a, b in runs(excess > config.residual_factor)
+            if b - a + 1 >= FEWEST_NOISY_STACKS
+        ]
+        for start, end in fewest(merged(np.array(spans), 5 * data.geometry.length_s[0])):
+            inside = (data.geometry.time_s[stacks] >= start) & (data.geometry.time_s[stacks] <= end)
+            offsets = data.geometry.offset_m[stacks][inside]
+            message = (
+                f"On {line}, at offsets from {distance(offsets[0])} to {distance(offsets[-1])}, "
+                f"noise {state} is up to {excess[inside].max():.0f} times the usual."
+            )
+            action = f"If these offsets matter, tow {data.log.stretch(line, start, end)} again."
+            problems.append(Finding("mt_residual", "warning", message, action, "", line, "", start, end))
+        weak = raw_noise[stacks] > MATTERS / 10 * field[stacks]
+        gain = median(np.where(weak, raw_noise[stacks] / noise[stacks], np.nan))
+        if not problems and coherent.any() and median(gain[coherent]) < LEAST_GAIN:
+            start, end = _span(data, stacks)
+            message = (
+                f"Cleaning hardly lowers the noise on {line}, though it should by the source-off record."
+            )
+            action = f"Look at the spectrogram for noise that came with the tow. If the far offsets matter, tow {data.log.stretch(line, start, end)} again."
+            problems.append(Finding("mt_residual", "warning", message, action, "", line, "", start, end))
+        gained = (
+            f" Cleaning cuts it up to {np.nanmax(gain):.1f}-fold."
+            if method and np.isfinite(gain).any()
+            else ""
+        )
+        findings += problems or [passed("mt_residual", f"Noise {state} is even along {line}.{gained}", line)]
+    return findings
+
+
+def lost_signal(data: ReceiverData) -> dict[str, Floats]:
+    """For each line, the stretches in which the field of the source all but vanished."""
+    values, noise = (np.linalg.norm(part[..., :2], axis=-1) for part in data.raw)
+    range_m, found = abs(data.geometry.offset_m), {}
+    for line, stacks in data.lines.items():
+        # Abreast of a receiver that lies off the line, the field need not fall with range.
+        stacks = stacks[range_m[stacks] > 2 * range_m[stacks].min()]
+        lost = [rows[signal_lost(values[rows], noise[rows])] for rows in _sides(data, stacks).values()]
+        spans = [_span(data, stack) for rows in lost for stack in rows[:, None]]
+        found[line] = merged(np.array(spans), data.geometry.length_s[0])
+    return found

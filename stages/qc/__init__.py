@@ -1,0 +1,1 @@
+"""The measurements behind the quality checks. Thresholds and wording are the pipeline's."""

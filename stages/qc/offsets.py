@@ -1,0 +1,51 @@
+"""Signal and noise along a towline."""
+
+import numpy as np
+
+from ..arrays import Booleans, Floats
+from .channels import median
+from .series import running_median
+
+SMOOTHED_STACKS = 7
+MATTERS = 0.01  # noise below this share of the field does no harm
+
+
+def usable_range(
+    range_m: Floats, size: Floats, noise: Floats, least_snr: float
+) -> tuple[float, float, float]:
+    """The nearest and the farthest usable range of one side of a line, and the noise at its far end.
+
+    The ranges are NaN where nothing is usable. A running median keeps chance peaks of the noise out.
+    """
+    order = np.argsort(range_m)
+    range_m, size, noise = range_m[order], size[order], noise[order]
+    usable = np.flatnonzero(running_median(size / np.maximum(noise, 1e-300), SMOOTHED_STACKS) >= least_snr)
+    far_noise = float(np.median(noise[-max(len(noise) // 3, 1) :]))
+    return (
+        (range_m[usable[0]], range_m[usable[-1]], far_noise) if len(usable) else (np.nan, np.nan, far_noise)
+    )
+
+
+def usual_noise(noise: Floats) -> Floats:
+    """The lower quartile over stacks of (stacks, frequencies): the level between disturbances."""
+    return median(np.where(noise <= median(noise), noise, np.nan))
+
+
+def excess_noise(noise: Floats, field: Floats, usual: Floats) -> Floats:
+    """For a line's (stacks, frequencies) in time order: noise over the usual, at the worst frequency.
+
+    It is 0 where the field is so strong that the noise does not matter.
+    """
+    excess = np.nan_to_num(np.where(noise > MATTERS * field, noise / usual, 0))
+    return running_median(excess, 5).max(1)
+
+
+def signal_lost(field: Floats, noise: Floats) -> Booleans:
+    """For one side's (stacks, frequencies) in order of range: where the field is far below that farther out.
+
+    Interference with the airwave makes such a hole at one frequency. Only the source makes it at all.
+    """
+    clear = np.nan_to_num(np.where(field > 10 * noise, field, 0))
+    farther = np.maximum.accumulate(running_median(clear, 3)[::-1], axis=0)[::-1]
+    telling = farther > 10 * usual_noise(noise)
+    return ((field < 0.3 * farther) | ~telling).all(1) & (telling.sum(1) >= min(2, field.shape[1]))
