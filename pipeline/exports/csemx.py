@@ -178,7 +178,7 @@ def _data(layout: Layout, tx: pd.DataFrame, rx: pd.DataFrame, length_m: float) -
     scales = length_m * np.where(layout.sensors["magnetic"], MU_0, RECEIVER_WIRE_M)
     for rows in layout.data():
         scale = scales[rows["sensor"]]
-        ids = [tx.take(rows["source"]).set_axis(rows.index), rx.take(rows["sensor"]).set_axis(rows.index)]
+        ids = [tx.loc[rows["source"]].set_axis(rows.index), rx.loc[rows["sensor"]].set_axis(rows.index)]
         error = rows["noise"] * scale / np.sqrt(2)
         yield pd.concat(ids, axis=1).assign(
             frequency=rows["frequency_hz"],

@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...schemas.tables import CONVENTIONS
 from ..errors import InputError
@@ -101,8 +99,7 @@ def _as_text(rows: pd.DataFrame) -> pd.DataFrame:
         column = rows[name]
         if isinstance(column.dtype, pd.DatetimeTZDtype):
             codes, times = pd.factorize(column)
-            text = pc.take(pa.array(times.strftime("%Y-%m-%dT%H:%M:%S.%fZ")), pa.array(codes, mask=codes < 0))
-            changed[name] = pd.Series(text, rows.index, "str")
+            changed[name] = pd.DatetimeIndex(times).strftime("%Y-%m-%dT%H:%M:%S.%fZ").take(codes)
         elif isinstance(column.dtype, pd.StringDtype):
             unsafe = {
                 text: safe for text in column.dropna().unique() if (safe := spreadsheet_text(text)) != text

@@ -37,21 +37,28 @@ def plan(selection: Selection, path: Path) -> Plan:
         raise InputError(
             f"{path}: emg3d knows a file by its ending. End the name in {', '.join(MOST_CELLS)}."
         )
-    layout = Layout(selection)
-    sources, sensors, frequencies = len(layout.sources), len(layout.sensors), len(layout.frequencies_hz)
-    shape = f"{sources:,} sources x {sensors:,} receiver components x {frequencies} frequencies"
-    if sources * sensors * frequencies > MOST_CELLS[path.suffix] or sources + sensors > MOST_ELECTRODES:
-        raise InputError(
-            f"An emg3d survey is a dense array, and {shape} is past the limit for {path.suffix} "
-            f"({MOST_CELLS[path.suffix]:,} cells; {MOST_ELECTRODES:,} sources and receivers). "
-            "Export a part at a time, with --line, --receiver, --component or --frequency."
-        )
+    layout = Layout(selection, check_size=partial(_check_size, path.suffix))
+    shape = _shape(len(layout.sources), len(layout.sensors), len(layout.frequencies_hz))
     facts = {
         "conventions": CONVENTIONS,
         "receiver_ids": selection.receiver_ids,
         "line_ids": selection.line_ids,
     }
     return one_file(path, partial(_write, layout=layout), f"{layout.count:,} data in {shape}", facts)
+
+
+def _shape(sources: int, sensors: int, frequencies: int) -> str:
+    return f"{sources:,} sources x {sensors:,} receiver components x {frequencies} frequencies"
+
+
+def _check_size(suffix: str, sources: int, sensors: int, frequencies: int) -> None:
+    if sources * sensors * frequencies > MOST_CELLS[suffix] or sources + sensors > MOST_ELECTRODES:
+        raise InputError(
+            "An emg3d survey is a dense array, and this one has at least "
+            f"{_shape(sources, sensors, frequencies)}. "
+            f"The limit for {suffix} is {MOST_CELLS[suffix]:,} cells, and {MOST_ELECTRODES:,} sources and "
+            "receivers. Export a part at a time, with --line, --receiver, --component or --frequency."
+        )
 
 
 def _write(path: Path, layout: Layout) -> None:

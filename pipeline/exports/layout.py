@@ -1,6 +1,6 @@
 """Fields as modelling codes list them: sources, receivers and frequencies, and data that point to them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -30,9 +30,16 @@ class Layout:
     sensors: a row for each component on those axes, with its `azimuth_deg` and `dip_deg`.
 
     With `towards_deg`, axes that point away from that azimuth are turned round, which only changes signs.
+    `check_size` hears the numbers of sources, sensors and frequencies as they grow, and may raise.
     """
 
-    def __init__(self, selection: Selection, min_snr: float = 0.0, towards_deg: float | None = None) -> None:
+    def __init__(
+        self,
+        selection: Selection,
+        min_snr: float = 0.0,
+        towards_deg: float | None = None,
+        check_size: Callable[[int, int, int], None] | None = None,
+    ) -> None:
         self.selection, self._min_snr, self._towards_deg = selection, min_snr, towards_deg
         sources, sensors, frequencies, self.count = [], [], set(), 0
         for rows in self._rows():
@@ -40,6 +47,8 @@ class Layout:
             sensors.append(rows.sort_values("time")[[*_SENSOR, "line"]].drop_duplicates(_SENSOR))
             frequencies.update(rows["frequency_hz"].unique())
             self.count += len(rows)
+            if check_size:
+                check_size(len(sources[0]), sum(map(len, sensors)), len(frequencies))
         if not self.count:
             selection.refuse_empty("fields" + (" clear of the noise (--min-snr)" if min_snr else ""))
         self.frequencies_hz = np.array(sorted(frequencies))
@@ -68,7 +77,7 @@ class Layout:
             known = np.isfinite(rows[[*_SOURCE[2:], "x_azimuth_deg", "noise", "uncertainty"]].to_numpy()).all(
                 1
             )
-            rows = rows[known & (rows["uncertainty"] > 0) & ((rows["real"] != 0) | (rows["imag"] != 0))]
+            rows = rows[(rows["uncertainty"] > 0) & known & ((rows["real"] != 0) | (rows["imag"] != 0))]
             if self._towards_deg is not None:
                 away = np.cos(np.radians(rows["x_azimuth_deg"] - self._towards_deg)) < 0
                 rows.loc[away & ~rows["component"].str.endswith("z"), ["real", "imag"]] *= -1

@@ -7,15 +7,18 @@ from pyproj import Transformer
 
 from seastack.pipeline.errors import InputError
 from seastack.pipeline.exports import export
+from seastack.pipeline.readers.edi import read_edi
 from support.known_run import (
     CRS,
     MT_HZ,
     MT_NOISE,
     MT_STRIKE_DEG,
+    MU_0,
     SITES,
     TE_OHM_M,
     TM_OHM_M,
     WATER_M,
+    known_impedance,
     known_tables,
     write_run,
 )
@@ -61,6 +64,12 @@ def test_a_survey_without_a_crs_says_that_it_has_no_latitude(mt_only, tmp_path):
     assert "no crs" in done.notes[0]
     assert read(done.files[0]).latitude == 0
     assert f"Easting {SITES[0][0]:.2f} m" in done.files[0].read_text()
+
+
+def test_seastack_reads_back_the_same_tensor_and_errors(mt_only, tmp_path):
+    found = read_edi(export(mt_only, "edi", tmp_path).files[0])
+    assert_allclose(found.tensor, known_impedance(), rtol=1e-7)
+    assert_allclose(found.noise[:, 0, 1], MT_NOISE * np.sqrt(2 * np.pi * MT_HZ * MU_0 * TE_OHM_M), rtol=1e-7)
 
 
 def test_modelled_and_noisy_tensors_are_left_out_and_missing_elements_are_empty(tmp_path):

@@ -42,7 +42,9 @@ def test_the_deviation_is_that_of_the_complex_datum(known, tmp_path, name, floor
 
 def test_a_survey_too_large_to_hold_is_refused(known, tmp_path, monkeypatch):
     monkeypatch.setitem(writer.MOST_CELLS, ".h5", 100)
-    with pytest.raises(InputError, match=r"9 sources x 36 receiver components x 2 frequencies.*--line"):
+    with pytest.raises(
+        InputError, match=r"at least 9 sources x 18 receiver components x 2 frequencies.*--line"
+    ):
         export(known, "emg3d", tmp_path / "a.h5")
     assert exported(known, tmp_path / "a.h5", lines=["L1"]).size == 72
 
@@ -56,7 +58,8 @@ def test_a_missing_extra_gives_the_install_line(known, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_emg3ds_own_solver_gives_the_data(known, tmp_path):
     """A wrong sign, axis or unit is a misfit of 100 % or more; the grid's error is a few percent."""
-    survey = exported(known, tmp_path / "a.h5", lines=["L1"], frequencies_hz=[0.25], receivers=["R2"])
+    # R2 is well to the side of this line, so no component is near a null, which a grid cannot resolve.
+    survey = exported(known, tmp_path / "a.h5", lines=["L3"], frequencies_hz=[0.25], receivers=["R2"])
     name = list(survey.sources)[1]
     source = survey.sources[name]
 
@@ -83,5 +86,4 @@ def test_emg3ds_own_solver_gives_the_data(known, tmp_path):
             receiver = emg3d.RxElectricPoint(receiver.coordinates + np.array([0, 0, 2.5, 0, 0]))
         modelled = complex(np.ravel(fields[receiver.xtype].get_receiver(receiver, "linear"))[0])
         observed = survey.data.observed.loc[name, label].item()
-        print(label, abs(modelled / observed - 1))
         assert abs(modelled / observed - 1) < 0.1, label
