@@ -37,7 +37,7 @@ const seastack = (() => {
         paper_bgcolor: "var(--card)", plot_bgcolor: "var(--card)",
         colorway: Array.from({ length: 8 }, (_, place) => `var(--series-${place})`),
         margin: { l: 48, r: 12, t: 28, b: 40 },
-        legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
+        legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, bgcolor: "rgba(0,0,0,0)" },
         modebar: { bgcolor: "var(--card)", color: "var(--faint)", activecolor: "var(--link)" },
         hoverlabel: { namelength: -1 }, hovermode: "closest",
         // On a touch screen a drag must scroll the page, until the reader picks zoom or pan.
@@ -57,9 +57,11 @@ const seastack = (() => {
       for (const trace of data.filter((trace) => (trace[`${letter}axis`] ?? letter) === id))
         for (const value of trace[letter] ?? []) if (value > 0) [low, high] = [Math.min(low, value), Math.max(high, value)];
       if (axis.range) [low, high] = axis.range.map((power) => 10 ** power);
-      if (low >= 1e-5 && high < 1e6) axis.tickformat = "~g";
-      else if (high < 100 * low) axis.tickformat = "~e";
+      const decades = Math.log10(high / low), plain = low >= 1e-5 && high < 1e6;
+      if (plain || decades < 2) axis.tickformat = plain ? "~g" : "~e";
       else axis.minorloglabels = "none";
+      // Left to itself, plotly crowds in every digit.
+      if (axis.tickformat && decades > 0.7) axis.dtick ??= decades < 2.5 ? "D2" : Math.ceil(decades / 7);
     }
   }
 

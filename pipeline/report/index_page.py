@@ -19,7 +19,7 @@ from .line_page import line_pictures
 from .lines import find_lines
 from .rows import Rows
 from .summary import CLEAR_OF_NOISE, Summary
-from .verdicts import SIGNS, news, read_findings, survey_verdicts
+from .verdicts import SIGNS, news, read_findings, survey_verdicts, with_warnings
 
 INDEX = "index.html"
 
@@ -33,7 +33,7 @@ def draw_index(results: Results, summaries: Mapping[str, Summary]) -> dict[str, 
     )
     source = Rows.read(results, "source", "time line current_a used").sorted_by("time")
     reach = Rows.read(results, "reach", "receiver frequency_hz method farthest_m towed_m noise")
-    findings = read_findings(results)
+    findings = with_warnings(read_findings(results), manifest.warnings)
     lines = find_lines(navigation, summaries.values())
     names = dict.fromkeys([*lines, *(finding.line for finding in findings if finding.line)])
     recorded = {line for summary in summaries.values() for line in summary.tracks}

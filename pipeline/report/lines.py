@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...stages.arrays import Complexes
 from .rows import Rows
 from .summary import Summary
 
@@ -18,7 +19,7 @@ class Line:
     track: Rows  # in navigation's columns, in time order
 
     @cached_property
-    def positions(self) -> np.ndarray:
+    def positions(self) -> Complexes:
         return self.track["easting_m"] + 1j * self.track["northing_m"]
 
     @cached_property
@@ -35,7 +36,7 @@ class Line:
     def azimuth_deg(self) -> float:
         return float(90 - np.degrees(np.angle(self.direction))) % 360
 
-    def place(self, positions: np.ndarray) -> np.ndarray:
+    def place(self, positions: Complexes) -> Complexes:
         """The distance from the line's start along it, + i the distance to port of it."""
         centre = self.positions.mean()
         return (positions - centre) / self.direction - ((self.positions[0] - centre) / self.direction).real

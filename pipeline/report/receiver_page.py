@@ -1,6 +1,7 @@
 """One receiver's page."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _COLUMNS = {
     "fields": f"{_DATUM} source_easting_m source_northing_m source_depth_m source_azimuth_deg source_dip_deg",
     "cleaned": f"{_DATUM} method",
     "impedance": "frequency_hz component real imag noise apparent_resistivity_ohm_m phase_deg coherence "
-    "origin reference",
+    "origin reference oriented",
     "masks": "channel component reason start end",
     "overview": "channel component time duration_s minimum maximum rms",
     "spectrogram": "component time frequency_hz density",
@@ -59,7 +60,8 @@ def draw_receiver(results: Results, name: str) -> ReceiverPage:
     fields, cleaned, impedance = read("fields"), read("cleaned"), read("impedance")
     masks, overview, spectra = read("masks"), read("overview"), read("spectra")
     aperture = read("aperture") if "synthetic_aperture" in cleaned.values("method") else None
-    offsets = offset_plots(name, fields, cleaned)
+    pairs = results.manifest.config.get("cleaning", {}).get("frequency_pairs_hz")
+    offsets = offset_plots(name, fields, cleaned, pairs or list(pairwise(survey.frequencies_hz)))
     verdict = receiver_verdict(name, row["status"], row["message"], read_findings(results, name))
     page = render(
         "report/templates/receiver.html",
@@ -76,8 +78,8 @@ def draw_receiver(results: Results, name: str) -> ReceiverPage:
         offsets=offsets,
         reach=_reach_table(read("reach")),
         impedance=impedance_figure(impedance),
-        impedance_origin=_origins(impedance.values("origin")),
-        references=[reference for reference in impedance.values("reference") if reference],
+        impedance_origin=_impedance_origin(impedance),
+        oriented=impedance["oriented"].all(),
         overview=overview_figure(overview, masks, Rows.read(results, "navigation", "time line current_a")),
         masks=mask_counts(overview, masks),
         ranges=range_figures(overview),
@@ -95,6 +97,17 @@ def _origins(origins: list[str]) -> str:
     return ", or ".join(_IMPEDANCE_ORIGINS[origin] for origin in origins if origin in _IMPEDANCE_ORIGINS)
 
 
+def _impedance_origin(impedance: Rows) -> str:
+    """Where Z came from; the commonest origin first, if there are several."""
+    parts = []
+    for origin, rows in sorted(impedance.by("origin"), key=lambda group: -len(group[1])):
+        references = ", ".join(filter(None, rows.values("reference")))
+        count = len(rows.values("frequency_hz"))
+        share = f"at {count} frequenc{'ies' if count > 1 else 'y'} " if parts else ""
+        parts.append(share + _origins([origin]) + (f" ({references})" if references else ""))
+    return ", and ".join(parts)
+
+
 def _facts(row: dict[str, Any]) -> dict[str, str]:
     known = {name for name, value in row.items() if value is not None and value == value}
     facts = {}
@@ -103,13 +116,12 @@ def _facts(row: dict[str, Any]) -> dict[str, str]:
     if "depth_m" in known:
         facts["Depth"] = f"{row['depth_m']:.0f} m"
     if "heading_deg" in known:
-        facts["Heading"] = (
-            f"{row['heading_deg']:.1f}° {_HEADING_ORIGINS.get(row['heading_origin'], '(not known)')}"
-        )
+        origin = _HEADING_ORIGINS.get(row["heading_origin"], "assumed")
+        facts["Heading"] = f"{row['heading_deg']:.1f}° {origin}"
     if known >= {"data_heading_deg", "data_heading_error_deg"}:
-        facts["Heading by the data"] = (
-            f"{row['data_heading_deg']:.1f}° ± {row['data_heading_error_deg']:.2f}°"
-        )
+        label = "Heading" if row["heading_origin"] == "data" else "Heading by the data"
+        estimate = f"{row['data_heading_deg']:.2f}° ± {row['data_heading_error_deg']:.2f}°"
+        facts[label] = estimate + " from the data" * (label == "Heading")
     if known >= {"record_start", "record_end"}:
         length = duration((row["record_end"] - row["record_start"]).total_seconds())
         facts["Record"] = f"{length} from {row['record_start']:%Y-%m-%d %H:%M} UTC"

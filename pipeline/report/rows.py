@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ...schemas.tables import TABLES
 from ...stages.arrays import Integers
-from ..errors import InputError
-from ..results import WHOLE_TABLE, Results, part_name
+from ..results import WHOLE_TABLE, Results, part_name, read_arrow
 
 
 @dataclass(frozen=True)
@@ -23,25 +21,15 @@ class Rows:
 
     @staticmethod
     def read(results: Results, table: str, columns: str, receiver: str | None = None) -> "Rows":
-        """The columns, named with spaces between, of one receiver's rows or of a table kept in one file."""
-        part = part_name(table, receiver or "")
-        shared = receiver is not None and part == WHOLE_TABLE
-        names = columns.split()
-        kinds = {name: TABLES[table].field(name).type for name in names + ["receiver"] * shared}
-        text = [name for name, kind in kinds.items() if kind == pa.string()]
-        path = results.folder / table / part
-        try:
-            with pq.ParquetFile(path, read_dictionary=text) as file:
-                stored = file.read(list(kinds), use_threads=False)
-        except FileNotFoundError:
-            stored = TABLES[table].empty_table()
-        except (pa.ArrowException, OSError, KeyError) as error:
-            raise InputError(
-                f"{path} is damaged ({error}). Run `seastack run` again to restore it."
-            ) from error
-        coded = {name: _coded(stored[name]) for name in text}
+        """The columns, named with spaces between, of all rows or of one receiver's."""
+        shared = receiver is not None and part_name(table, receiver) == WHOLE_TABLE
+        names = list(dict.fromkeys(columns.split() + ["receiver"] * shared))
+        stored = read_arrow(results, table, None if shared else receiver, names, dictionaries=True)
+        coded = {
+            name: _coded(stored[name]) for name in names if TABLES[table].field(name).type == pa.string()
+        }
         rows = Rows(
-            {name: coded[name][0] if name in coded else stored[name].to_numpy() for name in kinds},
+            {name: coded[name][0] if name in coded else stored[name].to_numpy() for name in names},
             {name: values for name, (_, values) in coded.items()},
         )
         return rows.where("receiver", receiver) if shared else rows

@@ -49,7 +49,8 @@ def summarise(
         if closest[line] <= limit and len(inline):
             kinds = {RAW: inline} | {method: methods[method].where("line", line) for method in shown}
             profiles[line] = _field_profile(position, kinds)
-    off_diagonal = impedance.take(impedance["origin"] != "model").where("component", "xy", "yx")
+    vague = CLEAR_OF_NOISE * impedance["noise"] > np.hypot(impedance["real"], impedance["imag"])
+    off_diagonal = impedance.take(~vague).where("component", "xy", "yx")
     return Summary(
         {line: _track(rows) for line, rows in lines.items()},
         profiles,

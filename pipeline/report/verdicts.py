@@ -13,10 +13,8 @@ from .rows import Rows
 # Worst first, each with the sign that goes with its colour.
 SIGNS = {"failed": "✖", "check": "▲", "pending": "○", "good": "✔"}
 _GRADES = {"error": "failed", "warning": "check", "ok": "good"}
-_STATUS_ACTIONS = {
-    "failed": "Put this right and run again. If the recorder failed, deploy it again before the ship leaves.",
-    "warning": "Look at the receiver's page.",
-}
+_RUN = "run"  # in place of a check's name, for the run's own messages, which hold their remedy
+_IF_FAILED = "Put this right and run again. If the recorder failed, deploy it again before the ship leaves."
 
 
 @dataclass(frozen=True)
@@ -86,6 +84,12 @@ def read_findings(results: Results, receiver: str | None = None) -> list[Finding
     return [Finding(**record) for record in rows.records()]
 
 
+def with_warnings(findings: list[Finding], warnings: list[str]) -> list[Finding]:
+    """The findings, and the run's warnings about the whole survey that none of them repeats."""
+    said = "\n".join(finding.message for finding in findings if finding.severity != "ok")
+    return findings + [Finding("", "", _RUN, "warning", text) for text in warnings if text not in said]
+
+
 def receiver_verdict(name: str, status: str, message: str, findings: list[Finding]) -> Verdict:
     """The run's own status counts, whether or not a check repeats it."""
     if status == "pending":
@@ -98,7 +102,7 @@ def receiver_verdict(name: str, status: str, message: str, findings: list[Findin
     unsaid = [text for text in message.splitlines() if text not in said]
     if not unsaid and not said:
         unsaid = [f"The run gave it the status {status}."]
-    own = [Finding(name, "", "processing", severity, text, _STATUS_ACTIONS[status]) for text in unsaid]
+    own = [Finding(name, "", _RUN, severity, text, _IF_FAILED * (status == "failed")) for text in unsaid]
     return replace(verdict, findings=own + findings)
 
 
@@ -113,7 +117,8 @@ def survey_verdicts(
     known = set(previous.findings) if previous else set()
     of_receiver, of_line = defaultdict(list), defaultdict(list)
     for finding in findings:
-        marked = replace(finding, new=True) if previous and finding.key not in known else finding
+        unseen = previous is not None and finding.check != _RUN and finding.key not in known
+        marked = replace(finding, new=True) if unseen else finding
         of_receiver[finding.receiver].append(marked)
         if finding.blames_line:
             of_line[finding.line].append(marked)

@@ -44,7 +44,7 @@ def test_a_damaged_table_is_named_and_the_old_report_stays(tmp_path):
     [part] = (tmp_path / "cleaned").iterdir()
     part.write_bytes(part.read_bytes()[:500])
 
-    with pytest.raises(InputError, match=f"{part.name} is damaged"):
+    with pytest.raises(InputError, match=f"{part.name} is missing or damaged"):
         redraw(tmp_path, workers=1)
     assert index.read_bytes() == before
 

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from seastack.pipeline.report.verdicts import Finding, news, receiver_verdict, survey_verdicts
+from seastack.pipeline.report.verdicts import Finding, news, receiver_verdict, survey_verdicts, with_warnings
 from seastack.schemas.manifest import PreviousRun
 
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
@@ -51,6 +51,12 @@ def test_the_runs_own_messages_show_once():
     repeated = Finding("A", "", "processing", "warning", "a.mseed is cut short.", "Copy it again.")
     verdict = receiver_verdict("A", "warning", "a.mseed is cut short.\nNo clock check.", [repeated])
     assert sorted(p.message for p in verdict.problems) == ["No clock check.", "a.mseed is cut short."]
+
+
+def test_the_runs_warnings_about_the_survey_show_once():
+    repeated = Finding("", "", "survey", "warning", "No crs.")
+    [survey, *_] = judge({"A": "ok"}, with_warnings([repeated], ["No crs.", "A column is unknown."]))
+    assert [problem.message for problem in survey.problems] == ["No crs.", "A column is unknown."]
 
 
 def test_a_failed_receiver_is_failed_whatever_the_checks_say():

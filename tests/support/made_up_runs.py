@@ -119,6 +119,7 @@ class MadeUpRun:
         z = np.sqrt(2j * np.pi * hz * 4e-7 * np.pi * 2) * np.where(element == "xy", 1, -1)
         impedance = {"frequency_hz": hz, "component": element, "real": z.real, "imag": z.imag}
         derived = {"apparent_resistivity_ohm_m": 2.0, "phase_deg": np.degrees(np.angle(z)), "coherence": 0.9}
+        derived["oriented"] = True
         yield "impedance", impedance | derived | {"noise": 0.1 * np.sqrt(2) * abs(z), "origin": "single_site"}
 
         hz, sensor = _every(band, self.sensors)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ....stages.arrays import Complexes
 from ...pages import axis, figure, packed
 from ...pages.figures import Figure
 from ..lines import Line
@@ -14,7 +15,7 @@ from ..verdicts import SIGNS, Verdict
 
 _SYMBOLS = {"failed": "x", "check": "triangle-up", "pending": "circle-open", "good": "circle"}
 _DASHES = {"failed": "10px,3px,2px,3px", "check": "7px,4px", "pending": "2px,4px", "good": "solid"}
-MOST_NAMES = 30  # beyond this, only receivers with a problem are named
+NAMES_ACROSS = 9  # about so many short names fit across the map
 
 
 def map_figure(receivers: Rows, lines: Mapping[str, Line], verdicts: list[Verdict]) -> Figure | None:
@@ -42,41 +43,62 @@ def map_figure(receivers: Rows, lines: Mapping[str, Line], verdicts: list[Verdic
                 "hoverinfo": "skip",
             },
         )
+    extent = np.concatenate([list(position.values()), *(line.positions for line in lines.values())])
+    named = _with_room(
+        {v.name: position[v.name] for v in verdicts if v.kind == "receiver" and v.name in position}, extent
+    )
     for grade in reversed(SIGNS):
         these = [v for v in verdicts if v.kind == "receiver" and v.grade == grade and v.name in position]
-        few = len(position) <= MOST_NAMES
-        named = few or (grade in ("failed", "check") and len(these) <= MOST_NAMES)
+        large = len(position) <= 20 or grade in ("failed", "check")
         if these:
             traces.append(
                 _points(np.array([position[verdict.name] for verdict in these]))
                 | {
                     "name": grade,
-                    "mode": "markers+text" if named else "markers",
+                    "mode": "markers+text",
                     "marker": {
                         "symbol": _SYMBOLS[grade],
                         "color": f"var(--{grade})",
-                        "size": 12 if named else 7,
+                        "size": 11 if large else 7,
                     },
-                    "text": [verdict.name for verdict in these],
-                    "textposition": "top center",
+                    "text": [verdict.name if verdict.name in named else "" for verdict in these],
+                    "hovertext": [verdict.name for verdict in these],
+                    "textposition": "top center"
+                    if np.ptp(extent.real) > 2 * np.ptp(extent.imag)
+                    else "middle right",
                     "cliponaxis": False,
-                    "hovertemplate": f"%{{text}}: {grade}<extra></extra>",
+                    "hovertemplate": f"%{{hovertext}}: {grade}<extra></extra>",
                     "customdata": [verdict.page for verdict in these],
                     "meta": "links",
                 }
             )
     plain = {"exponentformat": "none", "separatethousands": False}
+    east, north = extent.real / 1000, extent.imag / 1000
+    margin = max(np.ptp(east), np.ptp(north), 0.1) / 10
     return figure(
         traces,
-        axis("Easting (km)", **plain),
-        axis("Northing (km)", scaleanchor="x", **plain),
+        axis("Easting (km)", range=[east.min() - margin, east.max() + margin], **plain),
+        axis("Northing (km)", range=[north.min() - margin, north.max() + margin], scaleanchor="x", **plain),
         height=420,
         annotations=labels,
         showlegend=True,
     )
 
 
-def _points(positions: np.ndarray) -> dict[str, Any]:
+def _with_room(position: Mapping[str, complex], extent: Complexes) -> set[str]:
+    """The receivers whose names do not overlap. Of two that would, the earlier is named."""
+    width = max(np.ptp(extent.real), np.ptp(extent.imag), 1.0) / NAMES_ACROSS
+    placed: dict[str, complex] = {}
+    for name, at in position.items():
+        needed = width * max(len(name), 4) / 6
+        if all(
+            abs((at - other).real) > needed or abs((at - other).imag) > width / 2 for other in placed.values()
+        ):
+            placed[name] = at
+    return set(placed)
+
+
+def _points(positions: Complexes) -> dict[str, Any]:
     return {"x": packed(positions.real / 1000, "f8"), "y": packed(positions.imag / 1000, "f8")}
 
 

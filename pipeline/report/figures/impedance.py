@@ -7,11 +7,11 @@ from ...pages.figures import Figure
 from ..rows import Rows
 from ..series import log10
 
-_LOOKS = {"xy": "circle", "yx": "square", "xx": "triangle-up", "yy": "triangle-down"}
+_LOOKS = {"xy": "circle", "yx": "square-open", "xx": "triangle-up", "yy": "triangle-down"}
 
 
 def impedance_figure(impedance: Rows) -> Figure | None:
-    """Error bars are one standard deviation. Z of a model has open symbols."""
+    """Error bars are one standard deviation."""
     impedance = impedance.take(impedance["apparent_resistivity_ohm_m"] > 0)
     if not len(impedance):
         return None
@@ -26,10 +26,7 @@ def impedance_figure(impedance: Rows) -> Figure | None:
             "name": f"Z{element}",
             "legendgroup": element,
             "mode": "markers",
-            "marker": {
-                "color": colour(place),
-                "symbol": [symbol + "-open" * (origin == "model") for origin in rows["origin"]],
-            },
+            "marker": {"color": colour(place), "symbol": symbol, "size": 7},
             "visible": True if element in ("xy", "yx") else "legendonly",
         }
         bar = {"thickness": 1, "width": 2, "color": colour(place)}
@@ -44,11 +41,14 @@ def impedance_figure(impedance: Rows) -> Figure | None:
         ]
     main = log10(impedance.where("component", "xy", "yx")["apparent_resistivity_ohm_m"])
     span = {"range": [main.min() - 0.5, main.max() + 0.5]} if len(main) else {}
+    coherent = np.isfinite(impedance["coherence"]).any()
     return figure(
-        traces,
-        axis("Frequency (Hz)", log=True, anchor="y3"),
+        [trace for trace in traces if coherent or trace.get("yaxis") != "y3"],
+        axis("Frequency (Hz)", log=True, anchor="y3" if coherent else "y2"),
         axis("Apparent resistivity (Ω·m)", log=True, domain=[0.56, 1], **span),
         height=560,
-        yaxis2=axis("Phase (°)", domain=[0.2, 0.52], range=[-185, 185], tickvals=[-135, -45, 45, 135]),
+        yaxis2=axis(
+            "Phase (°)", domain=[0.2 * coherent, 0.52], range=[-185, 185], tickvals=[-135, -45, 45, 135]
+        ),
         yaxis3=axis("Coherence", domain=[0, 0.16], range=[-0.05, 1.08], tickvals=[0, 0.5, 1]),
     )

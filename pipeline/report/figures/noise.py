@@ -8,7 +8,7 @@ import numpy as np
 from ....stages.arrays import Floats
 from ....stages.stacks import COMPONENTS
 from ...pages import axis, figure
-from ...pages.figures import Figure
+from ...pages.figures import SERIES_COLOURS, Figure
 from ..labels import DENSITY_UNITS, FIELD_UNITS, METHODS, RAW, method_colour
 from ..rows import Rows
 from ..series import cell_means, log10, median
@@ -76,7 +76,7 @@ def spectra_figures(summaries: Mapping[str, Summary]) -> dict[str, Figure]:
     figures = {
         sensor.title(): _bands_figure(
             {name: summary.spectra.get(sensor, {}) for name, summary in summaries.items()},
-            DENSITY_UNITS[sensor[0]],
+            f"{sensor.title()} ({DENSITY_UNITS[sensor[0]]})",
         )
         for sensor in COMPONENTS
     }
@@ -89,10 +89,18 @@ def resistivity_figure(summaries: Mapping[str, Summary]) -> Figure | None:
 
 
 def _bands_figure(curves: Mapping[str, dict[float, float]], title: str) -> Figure | None:
+    """A curve for each receiver, or a column where there are too many for that."""
     curves = {name: curve for name, curve in curves.items() if curve}
     bands = sorted({band for curve in curves.values() for band in curve})
     if not bands:
         return None
+    if len(curves) <= SERIES_COLOURS:
+        traces = [
+            {"x": 10 ** np.array(list(curve)), "y": 10 ** np.array(list(curve.values())), "name": name}
+            | {"mode": "lines+markers", "marker": {"size": 5, "symbol": place}}
+            for place, (name, curve) in enumerate(curves.items())
+        ]
+        return figure(traces, axis("Frequency (Hz)", log=True), axis(title, log=True), 340, showlegend=True)
     grid = np.array([[curve.get(band, np.nan) for curve in curves.values()] for band in bands])
     centres, half = np.array(bands), 0.5 / BANDS_A_DECADE
     edges = np.concatenate([centres[:1] - half, (centres[1:] + centres[:-1]) / 2, centres[-1:] + half])

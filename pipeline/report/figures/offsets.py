@@ -1,5 +1,6 @@
 """Fields against offset. A line has hundreds of curves, so offsets.js builds the figures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +29,10 @@ class OffsetPlots:
     files: dict[str, bytes]  # the lines that do not fit in the page, from the page's folder
 
 
-def offset_plots(receiver: str, fields: Rows, cleaned: Rows) -> OffsetPlots:
+def offset_plots(
+    receiver: str, fields: Rows, cleaned: Rows, pairs_hz: Sequence[Sequence[float]]
+) -> OffsetPlots:
+    """`pairs_hz` are the frequencies that were differenced."""
     raw, clean = dict(fields.by("line")), dict(cleaned.by("line"))
     # Passes within a few hundred metres are all as good as inline, and keep their order in time.
     lines = sorted(raw, key=lambda line: abs(raw[line]["offset_m"]).min() // 500)
@@ -50,6 +54,10 @@ def offset_plots(receiver: str, fields: Rows, cleaned: Rows) -> OffsetPlots:
     data = {
         "lines": entries,
         "frequencies": [hertz(frequency) for frequency in frequencies],
+        "partners": [
+            " or ".join(hertz(max(pair)) for pair in pairs_hz if np.isclose(min(pair), frequency, rtol=0.01))
+            for frequency in frequencies
+        ],
         "methods": {
             name: {"label": METHODS[name], "colour": method_colour(name)} for name in (RAW, *methods)
         },

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 from ....stages.arrays import Floats
 
@@ -31,6 +32,12 @@ def log_heatmap(log10: Floats, title: str, centred: bool = False) -> dict[str, A
         "colorbar": {
             "title": {"text": title},
             "tickvals": [power + float(np.log10(step)) for step, power in ticks],
-            "ticktext": [f"{step * 10.0**power:g}" for step, power in ticks],
+            "ticktext": [_tick(step, power, plain=low > -3.5 and high < 4.5) for step, power in ticks],
         },
     }
+
+
+def _tick(step: float, power: int, plain: bool) -> str:
+    if plain:
+        return f"{step * 10.0**power:g}"
+    return Markup("{}10<sup>{}</sup>").format(f"{step}×" * (step != 1), str(power).replace("-", "−"))

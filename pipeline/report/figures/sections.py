@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....stages.arrays import Floats, wrap_degrees
+from ....stages.arrays import Complexes, Floats, wrap_degrees
 from ...pages import axis, figure
 from ...pages.figures import Figure
 from ..labels import METHODS, RAW, hertz
@@ -15,7 +15,8 @@ from ..summary import NODE_M, Profile
 from .scales import DIVERGING, log_heatmap
 
 MOST_CELLS = (40, 120)  # offsets, midpoints
-MOST_FREQUENCIES = 8
+WIDEST_CELL_M = 1200.0
+MOST_FREQUENCIES = 12
 Reference = dict[tuple[str, float], np.ndarray]
 
 
@@ -44,7 +45,7 @@ def field_sections(
     grid = _Grid(line, profiles)
     amplitudes, phases = {}, {}
     for kind, frequency in grid.keys:
-        anomaly = grid.values(kind, frequency) - reference[kind, frequency][grid.node]
+        anomaly: Complexes = grid.values(kind, frequency) - reference[kind, frequency][grid.node]
         if not np.isfinite(anomaly).any():
             continue
         label = f"{hertz(frequency)}, {METHODS[kind]}"
@@ -93,11 +94,16 @@ class _Grid:
         self.keys = sorted((key for key in keys if key[1] in shown), key=lambda key: (key[1], key[0] == RAW))
         if not profiles:
             return
-        self.node = abs(np.concatenate([profile.node for profile in profiles]))
+        self.node = np.abs(np.concatenate([profile.node for profile in profiles]))
         along = line.place(np.concatenate([profile.midpoint for profile in profiles])).real
         merged = self.node.max() // MOST_CELLS[0] + 1
         height = merged * NODE_M
-        width = max(height, np.ptp(along) / (MOST_CELLS[1] - 1))
+        # At one offset, neighbouring receivers' midpoints are as far apart as they are themselves.
+        apexes = np.sort(
+            line.place(np.array([one.midpoint[abs(one.node).argmin()] for one in profiles])).real
+        )
+        spacing = float(np.median(np.diff(apexes))) if len(apexes) > 1 else 0.0
+        width = max(height, min(spacing, WIDEST_CELL_M), np.ptp(along) / (MOST_CELLS[1] - 1))
         self.row, self.column = self.node // merged, np.rint((along - along.min()) / width).astype(int)
         self.shape = (self.row.max() + 1, self.column.max() + 1)
         first = (merged - 1) / 2 * NODE_M

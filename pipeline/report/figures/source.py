@@ -35,7 +35,9 @@ def current_figure(navigation: Rows, source: Rows, problems: Iterable[Finding] =
         traces.append(points | {"name": "Not used", "mode": "markers", "marker": cross})
     if not traces:
         return None
-    current = axis("Source current (A)", rangemode="tozero")
+    values = np.nan_to_num(np.concatenate([trace["y"] for trace in traces]))
+    top = max(float(values.max()), 1.0)
+    current = axis("Source current (A)", range=[min(float(values.min()), 0) - 0.03 * top, 1.1 * top])
     return figure(traces, axis("Time (UTC)"), current, 380, shapes=_shading(problems), showlegend=True)
 
 

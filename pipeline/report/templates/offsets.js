@@ -2,7 +2,7 @@
 // Amplitude and phase against offset, for the line, frequency and component that the reader picks.
 addEventListener("DOMContentLoaded", () => {
   const section = document.getElementById("offsets");
-  const { lines, frequencies, methods, units } = JSON.parse(document.getElementById("curves").textContent);
+  const { lines, frequencies, partners, methods, units } = JSON.parse(document.getElementById("curves").textContent);
   const [lineChoice, frequencyChoice, componentChoice] = section.querySelectorAll("select");
   const cards = [...section.querySelectorAll("figure")];
   const MISSING = -32768;
@@ -52,10 +52,12 @@ addEventListener("DOMContentLoaded", () => {
       showlegend: true,
     };
     if (method === "raw") {
-      const all = frequencies.map((label, f) => traces(curve(line, method, component, f), label, `var(--series-${f % 8})`));
+      const ink = (f) => (frequencies.length <= 8 ? `var(--series-${f})` : `hsl(${(280 * f) / frequencies.length}, 70%, 48%)`);
+      const all = frequencies.map((label, f) => traces(curve(line, method, component, f), label, ink(f)));
       return { data: all.flat(), layout };
     }
     let { label, colour } = methods[method], yaxis = "y";
+    if (method.startsWith("frequency_")) label = `${partners[frequency]} less ${frequencies[frequency]}`;
     if (method === "frequency_derivative") label += ", per Hz";
     if (method === "synthetic_aperture") {
       yaxis = "y3";
