@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import ValidationError
 
@@ -84,7 +85,7 @@ def read_arrow(
                 ) from error
     table = pa.concat_tables(parts) if parts else pa.Table.from_batches([], schema)
     if shared and parts:
-        table = table.filter(pa.array([one == receiver for one in table["receiver"].to_pylist()], pa.bool_()))
+        table = table.filter(pc.call_function("equal", [table["receiver"], pa.scalar(receiver)]))
     return table.select(columns)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ...stages.cleaning.weights import Propagator, Weights, covariance_between
 from ...stages.modelling.earth import plane_wave_impedance
 from ...stages.mt.tensor import Impedance
 from ...stages.stacks import Stacks
+from ..errors import InputError
 from ..parquet import ParquetBuilder
 from ..storage.cache import Entry
 from ..storage.graph import Parts
@@ -84,6 +86,7 @@ class _Cleaner:
     partners: Sequence[Entry]
     choices: Choices
     summary: Summary
+    aperture_columns: dict[str, Any] | None = None
 
     def tables(self) -> Parts:
         own = self._propagator(self.separate)
@@ -108,12 +111,11 @@ class _Cleaner:
                 cleaned.add(datum_columns(propagator.stacks, batch, propagator.apply(batch)) | key | numbers)
         yield self.summary.parquet("cleaned", cleaned.finish())
         yield self.summary.parquet("weights", terms.finish())
-        if self._aperture_columns:
-            yield self.summary.table("aperture", {"receiver": self.receiver} | self._aperture_columns)
+        if self.aperture_columns:
+            yield self.summary.table("aperture", {"receiver": self.receiver} | self.aperture_columns)
 
     def _methods(self, own: Propagator) -> Iterator[tuple[str, Weights, Propagator]]:
         config, sea = self.choices.cleaning, self.choices.sea_resistivity_ohm_m
-        self._aperture_columns = {}
         if with_h := [method for method in WITH_H if method in config.methods]:
             yield from self._methods_with_h(with_h, own)
         if "bucking" in config.methods and config.bucking_pairs == "source":
@@ -133,17 +135,24 @@ class _Cleaner:
         if aperture := self.choices.aperture:
             from ..sensitivity.aperture import synthetic_aperture
 
-            weights, self._aperture_columns = synthetic_aperture(
-                self.separate, aperture.config, sea, self.choices.dipole_length_m, aperture.folder
-            )
-            yield "synthetic_aperture", weights, own
+            try:
+                weights, self.aperture_columns = synthetic_aperture(
+                    self.separate, aperture.config, sea, self.choices.dipole_length_m, aperture.folder
+                )
+            except InputError as error:
+                self.summary.warnings.append(f"No synthetic_aperture: {error}")
+            else:
+                yield "synthetic_aperture", weights, own
 
     def _methods_with_h(self, names: list[str], own: Propagator) -> Iterator[tuple[str, Weights, Propagator]]:
         if not np.isfinite(self.separate.values[..., 2:4]).any():
             self.summary.warnings.append(f"No {', '.join(names)}: there are no H fields.")
             return
         joint = self.entry.load("joint") if self.choices.cleaning.combine == "segments" else None
-        propagator = self._propagator(joint) if joint else own
+        # The joint stacks are the same ones, so their relative errors are too.
+        propagator = (
+            Propagator(joint, np.broadcast_to(own.alpha, own.stacks.values.shape)[..., :4]) if joint else own
+        )
         if with_z := [name for name in names if name != "up_down"]:
             impedance = self._impedance(with_z)
             for name in with_z:

@@ -46,7 +46,7 @@ def code_fingerprint() -> str:
         path
         for folder in folders
         for path in sorted(folder.rglob("*"))
-        if path.suffix in (".py", ".html", ".jinja")
+        if path.suffix in (".py", ".html", ".css", ".js", ".jinja")
     ]
     return fingerprint([versions(), [path.read_bytes() for path in sources]])
 

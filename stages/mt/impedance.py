@@ -1,13 +1,14 @@
 """The impedance tensor from robust bands: Z / sqrt(f), locally a parabola in log f.
 
 Each frequency takes the width of band, and the reference, that give the least error, bias included.
+Arrays here start with the axes (frequencies, widths, rows of Z, references).
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Integers
+from ..arrays import Booleans, Complexes, Floats, Integers
 from .bands import Band
 from .tensor import Impedance
 
@@ -16,14 +17,14 @@ HALF_WIDTHS = np.array([0.55, 0.8, 1.15, 1.6])  # in natural log of frequency
 SMOOTHING_BIAS = 0.002
 FEWEST_INDEPENDENT = 14  # coefficients, for six unknowns
 # A reference must share this many times the coherence of chance with H, or its errors cannot be trusted.
-STRONG_REFERENCE = 25
+STRONG_REFERENCE = 20
 SINGLE_SITE_HANDICAP = 2.0  # on its variance: its bias is only bounded, not known
 ORDERS = 3
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """On the sensors' axes. All is NaN at a frequency that the record does not support."""
+    """On the receiver's axes. All is NaN at a frequency that the record does not support."""
 
     impedance: Impedance
     slope: Complexes  # (frequencies, 2, 2): dZ / dlog(f)
@@ -33,69 +34,29 @@ class Estimate:
 
 def estimate_impedance(bands: Band, frequency_hz: Floats) -> Estimate:
     """`bands` is from `Band.stacked`."""
-    distance = bands.log_frequency[:, 0] / bands.log_frequency[:, 1] - np.log(frequency_hz)[:, None]
-    scaled = distance[:, None, :] / HALF_WIDTHS[:, None]  # (frequencies, widths, bands)
-    kernel = np.maximum(1 - scaled**2, 0)
-    powers = scaled[..., None] ** np.arange(ORDERS)
+    fit = _LocalFits(bands, frequency_hz)
+    coherence, covariance, z = fit.coherence(), fit.covariance(), fit.terms[..., 0, :]
+    covariance += _outer(SMOOTHING_BIAS * HALF_WIDTHS[:, None, None, None] ** 4 * z)
+    # The bias lies between none and its bound, as the noise is in E or in H: take the rms of the two.
+    covariance[..., 0, :, :] += _outer(fit.single_site_bias(coherence)) / 2
 
-    def pooled(sums: Complexes, exponent: int = 1) -> Complexes:
-        """Bands' (..., n, m) summed into (frequencies, widths, ..., orders, n, orders, m)."""
-        pairs = (kernel**exponent)[..., None, None] * powers[..., :, None] * powers[..., None, :]
-        return np.moveaxis(np.tensordot(pairs, sums, (2, 0)), (2, 3), (-4, -2))
-
-    def square(blocks: Complexes) -> Complexes:
-        return blocks.reshape(*blocks.shape[:-4], 2 * ORDERS, 2 * ORDERS)
-
-    cross = pooled(bands.cross)  # (frequencies, widths, rows, references, ...)
-    normal = square(cross[..., 1:, :, :])
-    count = np.tensordot(kernel, bands.count, 1)
-    supported = (count >= FEWEST_INDEPENDENT) & ((kernel > 0.1).sum(2) >= ORDERS)[..., None, None]
-    supported &= np.linalg.cond(np.where(supported[..., None, None], normal, np.eye(2 * ORDERS))) < 1e11
-    inverse = np.linalg.inv(np.where(supported[..., None, None], normal, np.eye(2 * ORDERS)))
-    terms = (cross[..., 0, 0, :, :].reshape(*count.shape, 1, -1) @ inverse).reshape(*count.shape, ORDERS, 2)
-
-    # The noise level is that of the residuals of this very fit, so that a misfit widens the errors.
-    fit = np.concatenate([np.broadcast_to(np.eye(ORDERS)[:, :1], (*count.shape, ORDERS, 1)), -terms], axis=-1)
-    moments = pooled(bands.moments)
-    left = np.einsum("fwraki,fwrkilj,fwralj->fwra", fit, moments, fit.conj(), optimize=False).real
-    own_count = count[..., :1]
-    level = np.maximum(left, own_count / 2) / np.maximum(own_count - ORDERS * 1.5, 1)
-    first = inverse[..., :2]
-    covariance = (
-        first.swapaxes(-1, -2) @ square(pooled(bands.spread, 2)) @ first.conj() * level[..., None, None]
-    )
-
-    z = terms[..., 0, :]
-    unexplained = (
-        np.maximum(level[..., 0], 1) * own_count[..., 0] / np.maximum(moments[..., 0, 0, 0, 0].real, 1e-300)
-    )
-    coherence = np.clip(1 - unexplained, 0, 1)
-    # Noise in H lowers a single-site Z by anything up to (1 - coherence) / coherence. Half of that is its error.
-    bias = np.broadcast_to(SMOOTHING_BIAS * HALF_WIDTHS[:, None, None] ** 4, count.shape).copy()
-    bias[..., 0] = np.hypot(bias[..., 0], (1 - coherence) / np.maximum(coherence, 0.01) / 2)
-    covariance += bias[..., None, None] ** 2 * z[..., :, None] * z[..., None, :].conj()
-
-    strength = _least_coherence(
-        moments[:, :, :, None, 0, 1:, 0, 1:], cross[..., 0, 1:, 0, :], pooled(bands.auto)[..., 0, :, 0, :]
-    )
-    supported[..., 1:] &= (strength * own_count >= STRONG_REFERENCE)[..., 1:]
-    variance = np.where(supported, np.einsum("...ii", covariance).real, np.inf).sum(axis=2)
+    variance = np.where(fit.trustworthy(), np.einsum("...ii", covariance).real, np.inf).sum(axis=2)
     variance[..., 0] *= SINGLE_SITE_HANDICAP
     low, high = bands.edges_hz.T
     covered = ((low / 1.02 <= frequency_hz[:, None]) & (frequency_hz[:, None] <= high * 1.02)).any(axis=1)
     found = covered & np.isfinite(variance).any((1, 2))
 
     every = np.arange(len(frequency_hz))
-    width, reference = np.unravel_index(variance.reshape(len(every), -1).argmin(axis=1), variance.shape[1:])
+    choice = variance.reshape(len(every), variance.shape[1] * variance.shape[2]).argmin(axis=1)
+    width, reference = np.unravel_index(choice, variance.shape[1:])
     root = np.where(found, np.sqrt(frequency_hz), np.nan)[:, None, None]
-    best = terms[every, width, :, reference]
-    tensor = best[:, :, 0] * root
+    terms = fit.terms[every, width, :, reference]
     full = np.zeros((len(every), 4, 4), complex)
     full[:, :2, :2], full[:, 2:, 2:] = covariance[every, width, :, reference].swapaxes(0, 1)
     return Estimate(
-        Impedance(frequency_hz, tensor, full * root**2, found),
-        tensor / 2 + best[:, :, 1] * root / HALF_WIDTHS[width, None, None],
-        np.where(found[:, None], coherence[every, width], np.nan),
+        Impedance(frequency_hz, terms[:, :, 0] * root, full * root**2, found),
+        (terms[:, :, 0] / 2 + terms[:, :, 1] / HALF_WIDTHS[width, None, None]) * root,
+        np.where(found[:, None], coherence, np.nan),
         reference,
     )
 
@@ -108,25 +69,88 @@ def default_frequencies(bands: Band) -> Floats:
 
 def top_resistivity(impedance: Impedance) -> float | None:
     """The apparent resistivity over the highest two octaves that are well measured."""
-    error = impedance.relative_noise
+    error, tensor = impedance.relative_noise, impedance.tensor
+    mean = Impedance.layered(impedance.frequency_hz, (tensor[:, 0, 1] - tensor[:, 1, 0]) / 2)
     for limit in (0.03, 0.1, 0.25):
         if (good := error < limit).any():
             good &= impedance.frequency_hz >= impedance.frequency_hz[good].max() / 4
-            mean = Impedance.layered(
-                impedance.frequency_hz, (impedance.tensor[:, 0, 1] - impedance.tensor[:, 1, 0]) / 2
-            )
             weight = 1 / (error[good] ** 2 + 0.01**2)
             return float(np.average(mean.apparent_resistivity[good, 0, 1], weights=weight))
     return None
 
 
-def _least_coherence(own: Complexes, cross: Complexes, auto: Complexes) -> Floats:
-    """The smaller squared canonical coherence of two pairs of channels."""
-    both = (
-        np.linalg.pinv(own, hermitian=True)
-        @ cross
-        @ np.linalg.pinv(auto, hermitian=True)
-        @ cross.conj().swapaxes(-1, -2)
-    )
-    trace, determinant = np.einsum("...ii", both).real, np.linalg.det(both).real
-    return (trace - np.sqrt(np.maximum(trace**2 - 4 * determinant, 0))) / 2
+class _LocalFits:
+    """Regressions of E on H times powers of log f, with each reference as the instrument."""
+
+    def __init__(self, bands: Band, frequency_hz: Floats) -> None:
+        self.bands = bands
+        self.distance = bands.log_frequency[:, 0] / bands.log_frequency[:, 1] - np.log(frequency_hz)[:, None]
+        scaled = self.distance[:, None, :] / HALF_WIDTHS[:, None]  # (frequencies, widths, bands)
+        self.kernel = np.maximum(1 - scaled**2, 0)
+        self.powers = scaled[..., None] ** np.arange(ORDERS)
+        self.count = np.tensordot(self.kernel, bands.count, 1)
+        self.moments, self.cross = self._pooled(bands.moments), self._pooled(bands.cross)
+
+        normal, unit = _square(self.cross[..., 1:, :, :]), np.eye(2 * ORDERS)
+        self.solvable = (self.count >= FEWEST_INDEPENDENT) & ((self.kernel > 0.1).sum(2) >= ORDERS)[
+            ..., None, None
+        ]
+        self.solvable &= np.linalg.cond(np.where(self.solvable[..., None, None], normal, unit), 1) < 1e11
+        self.inverse = np.linalg.inv(np.where(self.solvable[..., None, None], normal, unit))
+        sums = self.cross[..., 0, 0, :, :].reshape(*self.count.shape, 1, 2 * ORDERS)
+        self.terms = (sums @ self.inverse).reshape(*self.count.shape, ORDERS, 2)
+
+    def covariance(self) -> Complexes:
+        """Of each row's two elements. The noise is what this very fit leaves, so a misfit widens the errors."""
+        of_e = np.broadcast_to(np.eye(ORDERS)[:, :1], (*self.count.shape, ORDERS, 1))
+        residual = np.concatenate([of_e, -self.terms], axis=-1).reshape(*self.count.shape, 3 * ORDERS)
+        left = ((residual @ _square(self.moments)) * residual.conj()).sum(-1).real
+        count = self.count[..., :1]
+        level = np.maximum(left, count / 2) / np.maximum(count - 1.5 * ORDERS, 1)
+        first, spread = self.inverse[..., :2], _square(self._pooled(self.bands.spread, 2))
+        return first.swapaxes(-1, -2) @ spread @ first.conj() * level[..., None, None]
+
+    def coherence(self) -> Floats:
+        """(frequencies, rows), of the nearest bands alone, and less what two free elements explain by chance."""
+        count = self.bands.count[..., 0]
+        unexplained = count / self.bands.moments[..., 0, 0].real * count / np.maximum(count - 2, 1)
+        near = np.exp(-np.minimum((self.distance / 0.3) ** 2, 500))
+        return np.clip(1 - near @ (count * unexplained) / (near @ count), 0, 1)
+
+    def single_site_bias(self, coherence: Floats) -> Complexes:
+        """(frequencies, widths, rows, 2): how much too low the elements are if all the noise is in H."""
+        z = self.terms[..., 0, 0, :]
+        size = np.linalg.norm(z, axis=-1, keepdims=True) + 1e-150
+        residual = np.einsum("fwb,fwbk,br->fwrk", self.kernel, self.powers, self.bands.count[..., 0])
+        sums = (residual[..., None] * (z / size**2)[..., None, :]).reshape(*z.shape[:-1], 1, 2 * ORDERS)
+        fitted = (sums @ self.inverse[..., 0, :, :2])[..., 0, :]
+        # A parabola does not follow a bias that rises steeply at the end of the band.
+        local = ((1 - coherence) / np.maximum(coherence, 0.01))[:, None, :, None] * z
+        bound = np.linalg.norm(local, axis=-1, keepdims=True)
+        return np.where(np.linalg.norm(fitted, axis=-1, keepdims=True) > bound, fitted, local)
+
+    def trustworthy(self) -> Booleans:
+        own, cross = self.moments[:, :, :, None, 0, 1:, 0, 1:], self.cross[..., 0, 1:, 0, :]
+        auto = np.tensordot(self.kernel, self.bands.auto, 1)
+        own, auto = (np.where(self.solvable[..., None, None], one, np.eye(2)) for one in (own, auto))
+        both = np.linalg.solve(own, cross) @ np.linalg.solve(auto, cross.conj().swapaxes(-1, -2))
+        trace, determinant = np.einsum("...ii", both).real, np.linalg.det(both).real
+        least_coherence = (trace - np.sqrt(np.maximum(trace**2 - 4 * determinant, 0))) / 2
+        strong = least_coherence * self.count[..., :1] >= STRONG_REFERENCE
+        return self.solvable & (strong | (np.arange(strong.shape[-1]) == 0))
+
+    def _pooled(self, sums: Complexes, exponent: int = 1) -> Complexes:
+        """Bands' (..., n, m) summed into (frequencies, widths, ..., orders, n, orders, m)."""
+        pairs = (
+            (self.kernel**exponent)[..., None, None] * self.powers[..., :, None] * self.powers[..., None, :]
+        )
+        return np.moveaxis(np.tensordot(pairs, sums, (2, 0)), (2, 3), (-4, -2))
+
+
+def _square(blocks: Complexes) -> Complexes:
+    size = blocks.shape[-1] * ORDERS
+    return blocks.reshape(*blocks.shape[:-4], size, size)
+
+
+def _outer(vector: Complexes) -> Complexes:
+    return vector[..., :, None] * vector[..., None, :].conj()

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
-from .glitches import LONGEST_SETTLING_S, Glitch, find_glitches
+from .glitches import LONGEST_SETTLING_S, find_glitches
 from .kernels import block_statistics
 from .run import Run
 
 STATISTICS_BLOCK = 128
-GROSS = 5  # a disturbance this many times the threshold is a fault, unless both E and H show it
+GROSS = 5  # times the threshold
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,25 @@ class Mask:
 
 
 @dataclass(frozen=True)
+class Suspect:
+    """A break in the waveform's repetition: a fault, or a natural burst."""
+
+    mask: Mask
+    is_sharp: bool  # over within a few samples
+    is_gross: bool
+
+    def is_fault(self, in_both_fields: bool, has_other_field: bool) -> bool:
+        if not self.is_sharp:
+            return self.is_gross and has_other_field and not in_both_fields
+        return self.mask.reason == "spike" or self.is_gross or not in_both_fields
+
+
+@dataclass(frozen=True)
 class Inspection:
     """What one run of samples holds."""
 
-    masks: list[Mask]
-    disturbances: list[tuple[Mask, bool]]  # too long for a spike, and whether it is gross
+    masks: list[Mask]  # those that need no second opinion
+    suspects: list[Suspect]
     statistics: Floats  # `block_statistics` of the samples, with NaN bridged
 
 
@@ -64,33 +78,32 @@ def inspect(run: Run, period_s: float | None, threshold: float = 6.0) -> Inspect
         ]
         masks += _not_within(new, masks)
 
-    def mask(glitch: Glitch) -> Mask:
-        reason = "step" if glitch.kind == "step" else "spike"
-        return Mask(time(glitch.first), time(glitch.last + 1), reason, glitch.jump)
-
-    glitches = find_glitches(x, rate_hz, period_s, threshold, quantum)
-    masks += _not_within([mask(one) for one in glitches if one.kind != "disturbance"], masks)
-    disturbances = [
-        (mask(one), one.size > GROSS * threshold) for one in glitches if one.kind == "disturbance"
+    suspects = [
+        Suspect(
+            Mask(time(one.first), time(one.last + 1), "step" if one.kind == "step" else "spike", one.jump),
+            is_sharp=one.kind != "disturbance",
+            is_gross=one.size > GROSS * threshold,
+        )
+        for one in find_glitches(x, rate_hz, period_s, threshold, quantum)
     ]
-    return Inspection(masks, disturbances, statistics)
+    return Inspection(masks, suspects, statistics)
 
 
 def decide_masks(inspections: Mapping[str, Sequence[Inspection]]) -> dict[str, list[Mask]]:
-    """Each component's masks, in time order.
-
-    A disturbance that both E and H show is natural, and stays. A gross one in only one of them is a fault.
-    """
+    """Each component's masks, in time order. What both E and H show may be natural."""
     decided = {}
     for component, own in inspections.items():
         masks = [mask for one in own for mask in one.masks]
+        suspects = [suspect for one in own for suspect in one.suspects]
         others = [one for name, theirs in inspections.items() if name[0] != component[0] for one in theirs]
-        if others:
-            seen = [mask for one in others for mask, _ in one.disturbances]
-            gross = [mask for one in own for mask, is_gross in one.disturbances if is_gross]
-            shared = touched(seen, *(_times(gross) + np.array([-2, 2])).T)
-            masks += _not_within([mask for mask, both in zip(gross, shared, strict=True) if not both], masks)
-        decided[component] = sorted(masks, key=lambda mask: mask.start_s)
+        seen = [suspect.mask for one in others for suspect in one.suspects]
+        in_both = touched(seen, *(_times([suspect.mask for suspect in suspects]) + np.array([-1, 1])).T)
+        faults = [
+            one.mask
+            for one, shared in zip(suspects, in_both, strict=True)
+            if one.is_fault(shared, bool(others))
+        ]
+        decided[component] = sorted(masks + _not_within(faults, masks), key=lambda mask: mask.start_s)
     return decided
 
 
@@ -112,7 +125,7 @@ def repair(run: Run, masks: Sequence[Mask]) -> None:
         for (first, last), mask in zip(places, masks, strict=True)
         if 0 <= first < last < len(x)
     ]
-    steps = sorted((last, mask.jump) for _, last, mask in own if mask.jump)
+    steps = sorted((last, mask.jump) for first, last, mask in own if _lasts(run, first, last, mask.jump))
     if steps:
         ends, jumps = np.transpose(steps)
         x -= np.repeat(np.cumsum([0, *jumps]), np.diff([0, *ends, len(x)]).astype(int))
@@ -124,6 +137,13 @@ def repair(run: Run, masks: Sequence[Mask]) -> None:
             # A fault at the very end of the run has no good sample on that side.
             ends = x[last if first == 0 else first], x[first if last == len(x) - 1 else last]
             x[first : last + 1] = np.linspace(*ends, last - first + 1)
+
+
+def _lasts(run: Run, first: int, last: int, jump: float) -> bool:
+    """Whether the level is still changed a while after a step. Levelling one that settled would make a new one."""
+    width = max(round(10 / run.interval_s), 10)
+    before, after = run.samples[max(first - width, 0) : first + 1], run.samples[last : last + 2 * width]
+    return jump != 0 and (after[len(after) // 2 :].mean() - before.mean()) / jump > 0.5
 
 
 def _times(masks: Sequence[Mask]) -> Floats:
