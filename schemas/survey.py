@@ -13,16 +13,31 @@ Component = Literal["ex", "ey", "ez", "hx", "hy", "hz", "none"]
 PLACEHOLDER = "{receiver}"
 
 
+def _broken(*rules: tuple[object, str]) -> list[str]:
+    return [message for is_broken, message in rules if is_broken]
+
+
 def _refuse(*rules: tuple[object, str]) -> None:
-    if broken := [message for is_broken, message in rules if is_broken]:
+    if broken := _broken(*rules):
         raise ValueError("\n".join(broken))
+
+
+class _Section(Strict):
+    def conflicts(self) -> list[str]:
+        """The rules between keys that are broken. It must work while any key's value is None."""
+        return []
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        _refuse(*((True, conflict) for conflict in self.conflicts()))
+        return self
 
 
 class SeaSection(Strict):
     resistivity_ohm_m: float = Field(ge=0.01, le=1000, description="Of the sea water; about 0.3.")
 
 
-class SourceSection(Strict):
+class SourceSection(_Section):
     dipole_length_m: float = Field(gt=0, le=100_000, description="Between the electrodes.")
     period_s: float = Field(ge=1e-4, le=10_000, description="Of one whole cycle of the waveform.")
     navigation: Text = Field(description="The source's log: a table.")
@@ -36,6 +51,12 @@ class SourceSection(Strict):
         "the log's `current_a`.",
     )
     waveform_start: datetime | None = Field(default=None, description="The start of any one cycle.")
+
+    @field_validator("waveform_start", mode="before")
+    @classmethod
+    def _has_time_of_day(cls, start: object) -> object:
+        _refuse((":" not in str(start), "give a date with a time of day, such as 2025-06-14T18:00:01.25Z"))
+        return start
 
     @field_validator("waveform")
     @classmethod
@@ -52,21 +73,18 @@ class SourceSection(Strict):
         )
         return steps
 
-    @model_validator(mode="after")
-    def _measured_or_nominal(self) -> Self:
-        _refuse(
-            (self.current and self.waveform, "give `current` or `waveform`, not both"),
-            (not self.current and not self.waveform, "give `current` (measured) or `waveform` (nominal)"),
-            (
-                self.current and not self.amperes_per_count,
-                "`current` needs `amperes_per_count`, other than 0",
-            ),
-            (self.waveform and not self.waveform_start, "`waveform` needs `waveform_start`"),
+    def conflicts(self) -> list[str]:
+        measured, nominal = ("current" in self.model_fields_set), ("waveform" in self.model_fields_set)
+        scaled = "amperes_per_count" in self.model_fields_set and self.amperes_per_count != 0
+        return _broken(
+            (measured and nominal, "give `current` or `waveform`, not both"),
+            (not measured and not nominal, "give `current` (measured) or `waveform` (nominal)"),
+            (measured and not scaled, "`current` needs `amperes_per_count`, other than 0"),
+            (nominal and "waveform_start" not in self.model_fields_set, "`waveform` needs `waveform_start`"),
         )
-        return self
 
 
-class ReceiversSection(Strict):
+class ReceiversSection(_Section):
     table: Text | None = Field(default=None, description="Positions, headings and clock checks.")
     data: Text = Field(description="A glob with `{receiver}` in it; a plain glob for already stacked data.")
     channels: Text | None = Field(default=None, description="The calibration, as a table.")
@@ -87,11 +105,15 @@ class ReceiversSection(Strict):
     def stacked(self) -> bool:
         return PLACEHOLDER not in self.data.lower() and not (self.table or self.channels or self.stationxml)
 
-    @model_validator(mode="after")
-    def _raw_or_stacked(self) -> Self:
-        _refuse(
+    def conflicts(self) -> list[str]:
+        if not self.data:
+            return []
+        return _broken(
             (self.channels and self.stationxml, "give `channels` or `stationxml`, not both"),
-            (not self.stacked and not self.table, "time series need `table`, with the receivers' positions"),
+            (
+                not self.stacked and "table" not in self.model_fields_set,
+                "time series need `table`, with the receivers' positions",
+            ),
             (
                 not self.stacked and PLACEHOLDER not in self.data.lower(),
                 'put {receiver} in `data` where the name stands, as in "raw/{receiver}/*.mseed"; '
@@ -102,7 +124,6 @@ class ReceiversSection(Strict):
                 "`units`, `components` and `apply_delays` go with `stationxml` only",
             ),
         )
-        return self
 
 
 class SurveyFile(Strict):

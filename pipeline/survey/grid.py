@@ -26,6 +26,10 @@ _CELL_M = 1000.0
 _SCALE_ERROR_NOTED, _SCALE_ERROR_REFUSED = 0.005, 0.05
 
 
+def utm_crs(latitude_deg: float, longitude_deg: float) -> str:
+    return f"EPSG:{(32701 if latitude_deg < 0 else 32601) + int((longitude_deg + 180) % 360 // 6)}"
+
+
 class Grid:
     """Without a projected `crs`, the first table in degrees chooses a UTM zone."""
 
@@ -118,13 +122,13 @@ class Grid:
             raise InputError(
                 f'{self._place}: `north` is "grid", but there is no grid. Give a projected `crs`.'
             )
-        zone, south = int((table["longitude_deg"][0] + 180) % 360 // 6) + 1, table["latitude_deg"][0] < 0
-        self.crs, self._chosen = f"EPSG:{(32700 if south else 32600) + zone}", True
+        self.crs, self._chosen = utm_crs(table["latitude_deg"][0], table["longitude_deg"][0]), True
         if self._geographic and "WGS 84" not in self._geographic.name:
             raise InputError(f"{self._place}: give a projected `crs` on the datum {self._geographic.name}.")
         self.warnings.append(
-            f"{self._place}: there is no projected `crs`, so positions and azimuths are given in UTM zone "
-            f'{zone}{"S" if south else "N"}. Set crs = "{self.crs}" to keep it so.'
+            f"{self._place}: there is no projected `crs`, so positions and azimuths are "
+            "given on the UTM grid "
+            f'of the first receiver. Set crs = "{self.crs}" to keep it so.'
         )
 
     def _check_scale(self, table: Table, easting: Floats, northing: Floats) -> None:

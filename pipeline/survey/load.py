@@ -1,5 +1,6 @@
 """survey.toml and all that it names, into a Survey."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -8,11 +9,11 @@ from pathlib import Path
 
 from ...schemas.survey import PLACEHOLDER, ReceiversSection, SourceSection, SurveyFile
 from ..errors import InputError
-from .globs import files_by_receiver, find_files, resolve
+from .globs import files_by_receiver, find_files, folded, resolve
 from .grid import Grid
 from .model import Calibration, Receiver, Source, Survey, Waveform
 from .navigation_table import read_navigation
-from .receiver_table import read_receivers
+from .receiver_table import named_only, read_receivers
 from .sensors.channel_table import read_channels
 from .sensors.stationxml import read_stationxml
 from .text_files import shown
@@ -49,6 +50,8 @@ class _Loader:
         except InputError as error:
             self.problems += error.problems
             given = salvage(self.text, SurveyFile)  # from here on, any key may be None
+            self._add_conflicts("source", given.source)
+            self._add_conflicts("receivers", given.receivers)
         grid = Grid(None, "true", str(self.text.path))
         crs_known = False
         with self._collecting():
@@ -57,12 +60,12 @@ class _Loader:
         receivers: list[Receiver] = []
         calibrations, stacked_files, source = None, (), None
         if section and section.table:
-            with self._collecting():
-                receivers = read_receivers(self._file(section.table), grid, self.warnings)
+            receivers = self._receivers(self._file(section.table), grid)
         if section:
             calibrations = self._calibrations(section, [receiver.name for receiver in receivers])
         if given.source and given.source.navigation:
-            source = self._source(given.source, grid, receivers if crs_known else [])
+            placed = [receiver for receiver in receivers if crs_known and math.isfinite(receiver.depth_m)]
+            source = self._source(given.source, grid, placed)
         with self._collecting():
             if section and section.data and section.stacked:
                 stacked_files = self._files(section.data, "receivers", "data")
@@ -100,6 +103,19 @@ class _Loader:
             f"Paths start from the folder of {self.text.path.name}."
         )
 
+    def _receivers(self, path: Path, grid: Grid) -> list[Receiver]:
+        receivers, before = [], len(self.problems)
+        with self._collecting():
+            receivers = read_receivers(path, grid, self.problems, self.warnings)
+        if len(self.problems) > before:
+            receivers = {folded(r.name): r for r in named_only(path) + receivers}.values()
+        return sorted(receivers, key=lambda receiver: receiver.name)
+
+    def _add_conflicts(self, key: str, section: SourceSection | ReceiversSection | None) -> None:
+        """pydantic leaves out the rules between keys while any one key is wrong."""
+        for conflict in section.conflicts() if section else ():
+            self.problems.append(f"{self.text.place((key,))}: `{key}`: {conflict}.")
+
     def _calibrations(
         self, section: ReceiversSection, names: list[str]
     ) -> dict[str, tuple[Calibration, ...]] | None:
@@ -117,7 +133,9 @@ class _Loader:
     def _source(self, given: SourceSection, grid: Grid, receivers: list[Receiver]) -> Source | None:
         navigation, current, waveform = None, (), None
         with self._collecting():
-            navigation = read_navigation(self._file(given.navigation), grid, receivers, self.warnings)
+            navigation = read_navigation(
+                self._file(given.navigation), grid, receivers, self.problems, self.warnings
+            )
         if given.current:
             with self._collecting():
                 current = self._files(given.current, "source", "current")

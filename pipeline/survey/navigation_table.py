@@ -27,8 +27,10 @@ _FASTEST_M_S, _FASTEST_DIVE_M_S = 25.0, 5.0
 _BLOCK = 256
 
 
-def read_navigation(path: Path, grid: Grid, receivers: Sequence[Receiver], warnings: list[str]) -> Navigation:
-    table = read_table(path, COLUMNS, GRID_OR_DEGREES, MAX_ROWS, MAX_BYTES)
+def read_navigation(
+    path: Path, grid: Grid, receivers: Sequence[Receiver], problems: list[str], warnings: list[str]
+) -> Navigation:
+    table = read_table(path, COLUMNS, GRID_OR_DEGREES, MAX_ROWS, MAX_BYTES, problems)
     warnings += table.warnings
     table = table.ordered_by(
         "time", "Keep one of them; or, if a spreadsheet cut the seconds, export it again."
@@ -84,12 +86,18 @@ def _places(table: Table, rows: Integers) -> str:
 
 
 def _deepest_seabed(depth_m: Floats, distance_m: Floats) -> Floats:
-    """At a distance from a sounding: its error, and then a scarp of 31 degrees above a slope of 9."""
-    return 1.01 * depth_m + 2 + np.minimum(0.6 * distance_m, 600 + 0.15 * distance_m)
+    """At a distance from a sounding: its error, ground flat enough to land on, a scarp, then a long slope."""
+    nearby = np.maximum(0.25 * distance_m, 0.6 * (distance_m - 50))
+    return 1.01 * depth_m + 2 + np.minimum(nearby, 600 + 0.15 * distance_m)
 
 
 def _check_against(receivers: Sequence[Receiver], log: Navigation, table: Table, warnings: list[str]) -> None:
     east, north, depth = np.array([(r.easting_m, r.northing_m, r.depth_m) for r in receivers]).T
+    if max(np.ptp(np.append(east, log.easting_m)), np.ptp(np.append(north, log.northing_m))) < 10:
+        raise InputError(
+            f"{table.path}: the whole tow and all receivers lie within 10 m. "
+            "If the positions are degrees, name their columns latitude_deg and longitude_deg."
+        )
     starts = np.arange(0, len(table), _BLOCK)
     boxes = [
         (np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts))

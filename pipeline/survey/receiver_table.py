@@ -24,14 +24,14 @@ COLUMNS = (
 )
 
 
-def read_receivers(path: Path, grid: Grid, warnings: list[str]) -> list[Receiver]:
+def read_receivers(path: Path, grid: Grid, problems: list[str], warnings: list[str]) -> list[Receiver]:
     """In order of name, and as yet without their files."""
-    table = read_table(path, COLUMNS, GRID_OR_DEGREES, MAX_RECEIVERS)
+    table = read_table(path, COLUMNS, GRID_OR_DEGREES, MAX_RECEIVERS, problems=problems)
     warnings += table.warnings
     table = table.ordered_by("receiver", "Keep one row, or give each deployment its own name.")
     easting, northing = grid.positions(table)
     heading = grid.azimuths(table, "heading_deg", easting, northing)
-    receivers, problems, seen = [], [], {}
+    receivers, seen = [], {}
     for row, name in enumerate(table["receiver"].tolist()):
         place = f"{table.place(row)}: receiver {shown(name)}"
         if len(name) > MAX_NAME or not name.strip(".") or "/" in name or "\\" in name:
@@ -45,9 +45,16 @@ def read_receivers(path: Path, grid: Grid, warnings: list[str]) -> list[Receiver
         position = float(easting[row]), float(northing[row]), float(table["depth_m"][row])
         known = None if math.isnan(heading[row]) else float(heading[row])
         receivers.append(Receiver(name, *position, known, _clock(table, row, place, problems, warnings), ()))
-    if problems:
-        raise InputError(*problems)
     return receivers
+
+
+def named_only(path: Path) -> list[Receiver]:
+    """From a table with problems: enough to find and check each receiver's files."""
+    try:
+        names = read_table(path, [RECEIVER], max_rows=MAX_RECEIVERS, problems=[])["receiver"].tolist()
+    except InputError:
+        return []
+    return [Receiver(name, math.nan, math.nan, math.nan, None, None, ()) for name in names]
 
 
 def _clock(table: Table, row: int, place: str, problems: list[str], warnings: list[str]) -> Clock | None:

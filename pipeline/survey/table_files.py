@@ -22,14 +22,15 @@ from .tables.rows import (
     MAX_PROBLEMS,
     Cells,
     Header,
+    find_header,
     plain_cells,
+    read_header,
     refuse_too_many,
     split,
-    text_header,
     tidy_cells,
 )
 from .tables.times import EARLIEST_S, LATEST_S, DateStyle, parse_time
-from .tables.workbooks import workbook_cells
+from .tables.workbooks import workbook_cells, workbook_titles
 from .text_files import MB, NOT_WESTERN, decode, read_bytes, shown
 
 __all__ = ["Column", "Table", "read_table"]
@@ -89,9 +90,28 @@ def read_table(
     either: Sequence[Sequence[str]] = (),
     max_rows: int = 100_000,
     max_bytes: int = 50 * MB,
+    problems: list[str] | None = None,
 ) -> Table:
-    """Raises one InputError with all the problems. Of the groups of names in `either`, one is read."""
-    data, layout = read_bytes(path, max_bytes), Layout(columns, either)
+    """Raises one InputError with all the problems. Of the groups of names in `either`, one is read.
+
+    Given `problems`, those of single rows are added to it, and the sound rows are returned.
+    """
+    try:
+        return _read(path, read_bytes(path, max_bytes), Layout(columns, either), max_rows)
+    except _BadRowsError as error:
+        if problems is None or len(error.rest) < 1:
+            raise InputError(*error.problems) from None
+        problems += error.problems
+        return error.rest
+
+
+class _BadRowsError(InputError):
+    def __init__(self, problems: list[str], rest: Table) -> None:
+        super().__init__(*problems)
+        self.rest = rest
+
+
+def _read(path: Path, data: bytes, layout: Layout, max_rows: int) -> Table:
     if not data.strip():
         raise InputError(f"{path}: the file is empty. Save the table again.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -103,7 +123,8 @@ def read_table(
     if not data.isascii() or b"\0" in data or (b"\r" in data and b"\n" not in data[:_HEAD_BYTES]):
         text, assumed = decode(path, data)
         data = text.encode()
-    header = text_header(path, decode(path, data[:_HEAD_BYTES])[0], layout)
+    separator, row = find_header(path, decode(path, data[:_HEAD_BYTES])[0], layout)
+    header = read_header(path, row, separator, layout)
     if len(data) > _LARGE_BYTES and (cells := plain_cells(data, header)):
         refuse_too_many(path, len(cells.lines), max_rows)
         # What fails here may be no more than a row of units, or of bare separators.
@@ -113,6 +134,19 @@ def read_table(
     below = (line if number > header.line else "\n" for number, line in enumerate(lines, 1))
     cells = tidy_cells(path, split(path, below, header.separator), header, max_rows)
     return _convert(path, layout, header, cells, assumed)
+
+
+def column_names(path: Path, head: bytes, columns: Sequence[Column]) -> set[str]:
+    """Which of the columns a file that starts with `head` has. None, if it is not a table."""
+    layout = Layout(columns, ())
+    try:
+        if head.startswith(b"PK\x03\x04"):
+            titles = workbook_titles(read_bytes(path, 100 * MB), layout)
+        else:
+            titles = find_header(path, decode(path, head)[0], layout)[1][1]
+    except InputError:
+        return set()
+    return {column.name for title in titles if (column := layout.find(title))}
 
 
 def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: bool) -> Table:
@@ -127,6 +161,7 @@ def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: 
     }
     all_plain = all(part is not None for parts in plain.values() for part in parts)
     values: dict[str, np.ndarray] = {}
+    sound = np.ones(len(cells.lines), bool)
     problems, warnings = list(cells.problems), header.warnings + cells.warnings
     for column, texts in cells.columns.items():
         faults: Faults = []
@@ -135,6 +170,8 @@ def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: 
             if assumed and (foreign := [t for t in np.unique(values[column.name]) if not t.isascii()]):
                 warnings.append(f"{path}: not UTF-8, so read as Windows-1252. Check {shown(foreign[0])}.")
         elif column.kind == "time":
+            if not any_match(texts, ":") and any_match(texts, r"^\s*\d+[-/. ]\w+[-/. ]\d+\s*$"):
+                problems.append(f"{path}: `{column.name}` has dates without times of day. Add them.")
             parts = (_iso_times(chunk, style) for chunk in texts.chunks)
             values[column.name] = _numbers(texts, column, parts, partial(parse_time, style=style), faults)
         else:
@@ -146,14 +183,17 @@ def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: 
             problems.append(
                 f"{path}, line {cells.lines[row]}: `{column.name}` {cell and shown(cell) + ' '}{fault}"
             )
+        sound[[row for row, _ in faults]] = False
         if len(faults) > MAX_PROBLEMS:
             problems.append(f"{path}: `{column.name}` has more problems further down.")
-    if problems:
-        raise InputError(*problems)
+            sound[:] = False
     for column in layout.columns:
         if column.optional and column.name not in values:
             values[column.name] = np.full(len(cells.lines), "" if column.kind == "text" else np.nan)
-    return Table(path, values, cells.lines, tuple(warnings))
+    table = Table(path, values, cells.lines, tuple(warnings))
+    if problems:
+        raise _BadRowsError(problems, table.take(sound))
+    return table
 
 
 def _view(array: pa.Array, dtype: type) -> np.ndarray:
@@ -234,6 +274,9 @@ def _texts(texts: pa.ChunkedArray, column: Column, assumed: bool, faults: Faults
     for index, cell in enumerate(coded.dictionary.to_pylist()):
         word = unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\xa0", " ").strip()
         fault = _spreadsheet_error(word)
+        word = re.sub(
+            r"^'(?=[-=+@#]|0\d+$)|^=\"(.*)\"$", r"\1", word
+        )  # how a spreadsheet is made to keep text
         if not word and not column.optional and not column.blanks:
             fault = "has no value. Fill it in, or remove the row."
         elif len(word) > MAX_TEXT:

@@ -11,6 +11,7 @@ from ..errors import InputError
 MB = 1 << 20
 # What Cyrillic or East Asian text looks like when it is read as Windows-1252.
 NOT_WESTERN = r"[^\x00-\x7f]{3}|\ufffd"
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,8 +51,8 @@ def decode(path: Path, data: bytes) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding not in (None, "utf-8-sig"):
             raise InputError(f"{path}: not text, or cut short. Save it again as UTF-8 text.") from None
-        # Line by line, because rows are often appended to a file by another program.
-        text, assumed = "".join(map(_decode_line, data.splitlines(keepends=True))), True
+        # Byte by byte, because one file is often edited in two programs.
+        text, assumed = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252), True
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
@@ -78,13 +79,6 @@ def shown(value: object) -> str:
     """A user's value, short and printable enough for a message."""
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)[:61])
     return f"`{text[:60]}…`" if len(text) > 60 else f"`{text}`"
-
-
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
 
 
 def _similar_file(path: Path) -> str:

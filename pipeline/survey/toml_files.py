@@ -61,7 +61,7 @@ def salvage(text: TomlText, model: type[T]) -> T:
                     values[name] = TypeAdapter(field.rebuild_annotation()).validate_python(given)
             except (ValidationError, TypeError):
                 values[name] = None
-        return kind.model_construct(**values)
+        return kind.model_construct(set(data) & set(values), **values)
 
     return keep(_tidy(text.parse(), model, (), text, []), model)
 

@@ -83,12 +83,11 @@ class TomlText:
     @cached_property
     def _lines_with_commas(self) -> set[int]:
         found = set()
-        for number, line in enumerate(self.lines, 1):
-            for inside in re.findall(r"\[([-\d,\s]*)\]", line.split("#")[0]):
-                items = re.split(r",\s+", inside.strip())
-                pairs = all(item.count(",") <= 1 for item in items)
-                if len(items) > 1 and pairs and re.search(r"\d,\d", inside):
-                    found.add(number)
+        text = "\n".join(line.split("#")[0] for line in self.lines)
+        for inside in re.finditer(r"\[([-\d,\s]*)\]", text):
+            items = re.split(r",\s+", inside[1].strip().rstrip(","))
+            if len(items) > 1 and max(item.count(",") for item in items) == 1:
+                found.add(text.count("\n", 0, inside.start()) + 1)
         return found
 
     @cached_property

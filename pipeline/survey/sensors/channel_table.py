@@ -38,9 +38,9 @@ def read_channels(
     path: Path, receivers: Sequence[str], inputs: list[Path], warnings: list[str]
 ) -> dict[str, tuple[Calibration, ...]]:
     """By receiver. Adds the response files to `inputs`."""
-    table = read_table(path, COLUMNS, max_rows=MAX_CHANNELS)
-    warnings += table.warnings
     problems: list[str] = []
+    table = read_table(path, COLUMNS, max_rows=MAX_CHANNELS, problems=problems)
+    warnings += table.warnings
     shapes: dict[str, tuple[str, tuple[Tabulated, ...]]] = {"": (str(path), ())}
     for row, name in enumerate(table["response"].tolist()):
         if name not in shapes:

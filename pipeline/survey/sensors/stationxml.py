@@ -6,6 +6,7 @@ Stages are evaluated here, as evalresp does, because importing obspy takes longe
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -62,6 +63,16 @@ def read_stationxml(
     if problems:
         raise InputError(*problems)
     return {name: tuple(entries) for name, entries in found.items()}
+
+
+def station_positions(path: Path) -> dict[str, tuple[float, float, float]]:
+    """Latitude, longitude and elevation, by folded name."""
+    found = {}
+    for station in _parse(path).iterfind("Network/Station"):
+        with suppress(ValueError):
+            where = _number(station, "Latitude"), _number(station, "Longitude")
+            found[folded(station.get("code", "").strip())] = *where, _number(station, "Elevation", math.nan)
+    return found
 
 
 def _parse(path: Path) -> Element:

@@ -73,7 +73,8 @@ def best_header(rows: Iterable[Row], layout: Layout) -> tuple[int, Row]:
     return max(scored, key=lambda pair: pair[0], default=(0, (0, [])))
 
 
-def text_header(path: Path, head: str, layout: Layout) -> Header:
+def find_header(path: Path, head: str, layout: Layout) -> tuple[str, Row]:
+    """The separator, and the row of column names."""
     lines = head.split("\n")[:HEADER_WITHIN]
     best, separator, row = 0, ",", (0, [])
     for candidate in _SEPARATORS:
@@ -86,11 +87,11 @@ def text_header(path: Path, head: str, layout: Layout) -> Header:
             best, separator, row = score, candidate, found
         if best >= sum(not column.optional for column in layout.columns):
             break
-    return read_header(path, row if best else None, separator, layout)
+    return separator, row
 
 
-def read_header(path: Path, row: Row | None, separator: str, layout: Layout) -> Header:
-    if row is None:
+def read_header(path: Path, row: Row, separator: str, layout: Layout) -> Header:
+    if not layout.score(row[1]):
         spare = {name for names in layout.either[1:] for name in names}
         names = ", ".join(c.name for c in layout.columns if not c.optional and c.name not in spare)
         raise InputError(f"{path}: found no row of column names. Start the table with: {names}")
@@ -107,11 +108,15 @@ def plain_cells(data: bytes, header: Header) -> Cells | None:
     """The quick way, for a large UTF-8 file with one whole row on every line. None for any other."""
     if header.separator == " " or not header.titles[-1] or (b"#" in data and re.search(rb'\n[ "]*#', data)):
         return None
+    if b'"' in data and b' "' in data:  # Arrow would keep these quotation marks
+        return None
     start, stop = 0, len(data)
     for _ in range(header.line):
         start = data.find(b"\n", start) + 1
     while stop > start and data[stop - 1] in b"\r\n":
         stop -= 1
+    if re.search(_SUMMARY.pattern.encode(), data[data.rfind(b"\n", 0, stop) :], re.IGNORECASE):
+        return None
     body = memoryview(data)[start:stop]
     try:
         table = _arrow(body, len(header.titles), header.places.values(), header.separator, False)

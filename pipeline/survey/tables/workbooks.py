@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, time
 from itertools import repeat
 from pathlib import Path
@@ -32,6 +33,16 @@ def workbook_cells(path: Path, data: bytes, layout: Layout, max_rows: int) -> tu
         ) from None
 
 
+def workbook_titles(data: bytes, layout: Layout) -> list[str]:
+    """The row that is most like the header, in any sheet; empty if this is no workbook."""
+    import openpyxl
+
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        return max(best_header(_rows(sheet, None), layout) for sheet in book.worksheets)[1][1]
+    return []
+
+
 def _read(path: Path, data: bytes, layout: Layout, max_rows: int) -> tuple[Header, Cells]:
     import openpyxl
 
@@ -51,7 +62,7 @@ def _read(path: Path, data: bytes, layout: Layout, max_rows: int) -> tuple[Heade
             f"{path}: the sheets {names} all look like this table. Keep one, or hide the others."
         )
     row, sheet = best[0]
-    header = read_header(path, row if top else None, "", layout)
+    header = read_header(path, row, "", layout)
     header.warnings += [
         f"{path}: the sheet {other.title} has columns of this table, but only {sheet.title} is read."
         for score, _, other in scored

@@ -1,0 +1,20 @@
+"""`seastack init`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+
+@click.command("init")
+@click.argument("folder", type=click.Path(path_type=Path))
+def command(folder: Path) -> None:
+    """Write a survey.toml and tables for the files in FOLDER, filled in as far as they tell.
+
+    No file is ever overwritten.
+    """
+    from ..survey.starting.draft import write_draft
+
+    for line in write_draft(folder):
+        click.echo(line)
+    click.echo(f"Then run: {shlex.join(['seastack', 'check', str(folder / 'survey.toml')])}")

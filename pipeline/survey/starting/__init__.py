@@ -1,0 +1,1 @@
+"""Getting started: `seastack init` and `seastack check`."""

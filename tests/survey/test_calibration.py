@@ -1,0 +1,312 @@
+import pickle
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pytest
+from numpy.testing import assert_allclose
+from obspy.core import inventory as inv
+
+from seastack.pipeline.survey.calibration import load_channels
+from seastack.pipeline.survey.load import load_survey
+from seastack.pipeline.survey.sensors.responses import Tabulated
+from seastack.pipeline.survey.sensors.units import field_unit
+from support.surveys import COIL, START, refusal, write_survey
+
+NANOTESLA = 1e-9 / (4e-7 * np.pi)  # in A/m
+F = np.array([0.02, 0.25, 1.75])
+SAMPLES = Path(__file__).parents[3] / "shared/samples/stationxml"
+
+
+@dataclass
+class Recorded:
+    channels: tuple[str, ...] = ("BQ1", "BQ2", "BF1", "BF2")
+    start: float = START
+
+    def spans(self, code):
+        return np.array([[self.start, self.start + 3600]])
+
+
+def by_component(path, *recorded):
+    survey = load_survey(path)
+    return {
+        channel.component: channel
+        for channel in load_channels(survey, survey.receivers[0], Recorded(*recorded))
+    }
+
+
+def test_a_table_gives_counts_per_si_unit(tmp_path):
+    channels = pickle.loads(pickle.dumps(by_component(write_survey(tmp_path))))
+    assert_allclose(channels["ex"].response(F), 1 / 2e-6)
+    assert_allclose(channels["hy"].response(F), 1j * F / (0.5 * NANOTESLA))
+    assert [(c.code, c.azimuth_deg) for c in channels.values()] == [
+        ("BQ1", 0),
+        ("BQ2", 90),
+        ("BF1", 0),
+        ("BF2", 90),
+    ]
+
+
+def test_a_table_is_not_extrapolated(tmp_path):
+    response = by_component(write_survey(tmp_path))["hx"].response
+    assert np.isnan(response(np.array([0, 0.0099, 0.01, 4, 4.0001, 4.01]))).tolist() == [1, 1, 0, 0, 0, 1]
+    assert_allclose(response.band_hz, [0.01, 4], rtol=2e-4)
+
+
+def test_interpolation_follows_a_filter_through_the_wrap_of_its_phase():
+    def exact(f):
+        return 1j * f / (0.05 + 1j * f) / (1 + 1j * f / 3) ** 4
+
+    knots, between = np.geomspace(1e-3, 100, 51), np.geomspace(1e-3, 100, 777)
+    table = Tabulated.of(knots, abs(exact(knots)), np.angle(exact(knots), deg=True))
+    assert_allclose(table(between), exact(between), rtol=2e-3)
+
+
+def test_the_fingerprint_follows_the_numbers_alone(tmp_path):
+    def fingerprint(*edits):
+        return by_component(write_survey(tmp_path, *edits))["hx"].response.fingerprint
+
+    assert fingerprint() == fingerprint(("coil.csv", ",", ";"), ("channels.csv", "nT", "nanotesla"))
+    assert (
+        len(
+            {
+                fingerprint(),
+                fingerprint(("coil.csv", "4,90", "4,89")),
+                fingerprint(("channels.csv", "0.5", "5")),
+            }
+        )
+        == 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("spellings", "field", "size"),
+    [
+        ("V/m|V/M|volts per metre|V m-1|V·m⁻¹", "e", 1),
+        ("µV/m|μV/m|uV/m|mV/km|MV/KM|milliVolt per kilometer|microvolts/meter", "e", 1e-6),
+        ("nV/m|µV/km", "e", 1e-9),
+        ("nT|NT|nanoTesla|gamma|ｎＴ", "h", NANOTESLA),
+        ("pT", "h", NANOTESLA / 1000),
+        ("T|tesla", "h", NANOTESLA * 1e9),
+        ("A/m|amperes per meter", "h", 1),
+    ],
+)
+def test_units(spellings, field, size):
+    for spelling in spellings.split("|"):
+        assert field_unit(spelling) == (field, pytest.approx(size, rel=1e-12, abs=0)), spelling
+
+
+def test_other_units_are_not_fields():
+    assert {field_unit(unit) for unit in ("m", "M/S", "V", "mV", "count", "nT/s", "mV/nT", "Pa", "")} == {
+        None
+    }
+
+
+def test_a_scripps_response(tmp_path):
+    path = write_survey(tmp_path, ("channels.csv", "coil.csv", "R1_ch1_.RSP"))
+    (tmp_path / "R1_ch1_.RSP").write_text(
+        "Coil 12\nfreq amp phase\n 4 4 90\n0.1 1.0D-1 90.\n.01\t.01\t90\nend\n"
+    )
+    assert_allclose(by_component(path)["hx"].response(F), 1j * F / (0.5 * NANOTESLA))
+    (tmp_path / "R1_ch1_.RSP").write_text("Another maker\n.00010.00014  90.0\n.00020.00028  90.0\n")
+    assert "line 2" in refusal(load_survey, path)
+
+
+def test_a_phase_in_radians_is_noticed(tmp_path):
+    path = write_survey(tmp_path, ("coil.csv", COIL.partition("\n")[2], "0.01,0.01,1.56\n4,0.97,0.24\n"))
+    assert any("radians" in warning for warning in load_survey(path).warnings)
+
+
+def test_a_recorded_channel_is_never_dropped_in_silence(tmp_path):
+    row = "R1,BF2,hy,0.5,nT,coil.csv\n"
+    assert "R1, channel BF2" in refusal(by_component, write_survey(tmp_path, ("channels.csv", row, "")))
+    assert list(by_component(write_survey(tmp_path, ("channels.csv", row, "R1,BF2,None,,,\n")))) == [
+        "ex",
+        "ey",
+        "hx",
+    ]
+    assert "nothing for this receiver" in refusal(
+        by_component, write_survey(tmp_path, ("channels.csv", "R1", "R3"))
+    )
+
+
+def test_other_sensors_are_ignored_and_absent_ones_are_kept(tmp_path):
+    channels = by_component(write_survey(tmp_path), ("bq1", "BDH", "BFZ"))
+    assert [channel.code for channel in channels.values()] == ["bq1", "BQ2", "BF1", "BF2"]
+
+
+def test_miniseed_needs_a_calibration(tmp_path):
+    (tmp_path / "raw/R1").mkdir(parents=True)
+    (tmp_path / "raw/R1/a.mseed").write_bytes(b"000001D ")
+    path = write_survey(tmp_path, ("survey.toml", 'channels = "channels.csv"', ""))
+    assert "`channels` or `stationxml`" in refusal(by_component, path)
+
+
+def sensor(code, azimuth=0, dip=0, unit=None, gain=100.0, stages=(), start=None, end=None):
+    unit = unit or {"Q": "mV/km", "F": "nT"}[code[1]]
+    first = inv.PolesZerosResponseStage(1, gain, 1, unit, "count", "LAPLACE (HERTZ)", 1, [], [])
+    response = inv.Response(None, inv.InstrumentSensitivity(gain, 1, unit, "count"), None, [first, *stages])
+    dates = {"start_date": start and obspy.UTCDateTime(start), "end_date": end and obspy.UTCDateTime(end)}
+    return inv.Channel(code, "", 60, 3, -100, 0, azimuth=azimuth, dip=dip, response=response, **dates)
+
+
+@pytest.fixture
+def from_xml(tmp_path):
+    def from_xml(*sensors, keys="", recorded=None, edit=lambda text: text):
+        path, xml = (
+            write_survey(
+                tmp_path, ("survey.toml", 'channels = "channels.csv"', f'stationxml = "s.xml"\n{keys}')
+            ),
+            tmp_path / "s.xml",
+        )
+        station = inv.Station("R1", 60, 3, -100, channels=list(sensors))
+        inv.Inventory([inv.Network("XX", [station])]).write(xml, "STATIONXML")
+        xml.write_text(edit(xml.read_text()))
+        return by_component(path, recorded or tuple({channel.code: 0 for channel in sensors}))
+
+    return from_xml
+
+
+def digital(delay=0.0, correction=0.0):
+    names = "input_sample_rate", "factor", "offset", "delay", "correction"
+    return {
+        f"decimation_{name}": value
+        for name, value in zip(names, (20.0, 1, 0, delay, correction), strict=True)
+    }
+
+
+COMMON = (2, 7.0, 1.0, "count", "count")
+AT_0_HZ = (2, 7.0, 0.0, "count", "count")
+STAGES = {
+    "radians": inv.PolesZerosResponseStage(
+        *COMMON, "LAPLACE (RADIANS/SECOND)", 1, [0j], [-2 + 1j, -2 - 1j], 6.8
+    ),
+    "hertz": inv.PolesZerosResponseStage(*COMMON, "LAPLACE (HERTZ)", 1, [0j], [-0.3 + 0j], 1.044),
+    "normalised elsewhere": inv.PolesZerosResponseStage(*COMMON, "LAPLACE (HERTZ)", 0, [], [-0.3 + 0j], 0.3),
+    "z": inv.PolesZerosResponseStage(
+        *COMMON, "DIGITAL (Z-TRANSFORM)", 1, [1 + 0j], [0.9 + 0j], 1.0, **digital()
+    ),
+    "even": inv.FIRResponseStage(*AT_0_HZ, "EVEN", coefficients=[0.1, 0.4], **digital(0.075, 0.075)),
+    "odd": inv.FIRResponseStage(*AT_0_HZ, "ODD", coefficients=[0.25, 0.5], **digital(0.05, 0.05)),
+    "causal": inv.FIRResponseStage(*AT_0_HZ, "NONE", coefficients=[0.5, 0.3, 0.2], **digital(0.035, 0.035)),
+    "recursive": inv.CoefficientsTypeResponseStage(
+        *AT_0_HZ, "DIGITAL", numerator=[0.1, 0.1], denominator=[1, -0.8], **digital()
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", STAGES)
+def test_stages_agree_with_evalresp(from_xml, kind):
+    channel = sensor("BF1", stages=[STAGES[kind]])
+    with warnings.catch_warnings(action="ignore"):
+        expected = channel.response.get_evalresp_response_for_frequencies(F, output="DEF")
+    assert_allclose(from_xml(channel)["hx"].response(F) * NANOTESLA, expected, rtol=1e-9)
+
+
+@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the sample files are not part of the repository")
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "fdsn_no_mt_info",
+        "mtml_single_station",
+        "station_xml_with_fap_example",
+        "station_xml_with_fir_example",
+    ],
+)
+def test_real_files_agree_with_evalresp(tmp_path, name):
+    station, frequency = obspy.read_inventory(SAMPLES / f"{name}.xml")[0][0], np.array([0.02, 0.1, 0.3])
+    keys = f"stationxml = '{SAMPLES / name}.xml'\n" + 'units = { MFN = "nT" }' * ("fap" in name)
+    path = write_survey(
+        tmp_path, ("survey.toml", 'channels = "channels.csv"', keys), ("receivers.csv", "R1", station.code)
+    )
+    survey, codes = load_survey(path), tuple({channel.code: 0 for channel in station})
+    channels = load_channels(
+        survey,
+        survey.receivers[0 if station.code < "R2" else 1],
+        Recorded(codes, station[0].start_date.timestamp),
+    )
+    assert {channel.code for channel in channels} == set(codes)
+    for channel in channels:
+        theirs = station.select(channel=channel.code)[0].response
+        unit = {"m": NANOTESLA, "nT": NANOTESLA, "T": NANOTESLA * 1e9, "mV/km": 1e-6, "V/M": 1}
+        ours = channel.response(frequency) * unit[theirs.response_stages[0].input_units]
+        assert_allclose(
+            ours, theirs.get_evalresp_response_for_frequencies(frequency, output="DEF"), rtol=2e-4
+        )
+
+
+def test_components_come_from_units_and_directions_not_names(from_xml):
+    channels = from_xml(
+        sensor("BQ1", 77.6),
+        sensor("BQ2", 172.6),
+        sensor("XYZ", 0, -90, "V/m"),
+        sensor("BFN", 270),
+        sensor("BFZ"),
+        sensor("BHZ", 0, -90, "M/S"),
+    )
+    found = {name: (channel.code, channel.azimuth_deg) for name, channel in channels.items()}
+    assert found == {
+        "ex": ("BQ2", 172.6),
+        "ey": ("BQ1", 77.6),
+        "ez": ("XYZ", 0),
+        "hy": ("BFN", 270),
+        "hz": ("BFZ", 0),
+    }
+    assert_allclose(
+        [channels[name].response(F)[0] for name in ("ex", "ez", "hz")], [1e8, -100, 100 / NANOTESLA]
+    )
+
+
+def test_a_wrong_unit_is_refused_until_it_is_overridden(from_xml):
+    assert 'units = { BF1 = "nT" }' in refusal(from_xml, sensor("BF1", unit="m"))
+    for key in ("BF1", '"R1.BF1"'):
+        channel = from_xml(sensor("BF1", unit="m"), keys=f'units = {{ {key} = "nT" }}')["hx"]
+        assert_allclose(channel.response(F), 100 / NANOTESLA)
+    assert "no channel `BF9`" in refusal(from_xml, sensor("BF1"), keys='units = { BF9 = "nT" }')
+
+
+def test_directions_that_cannot_be_used(from_xml):
+    assert "no azimuth" in refusal(from_xml, sensor("BF2", None))
+    assert from_xml(sensor("BF2", None), keys='components = { BF2 = "hy" }')["hy"].azimuth_deg == 90
+    assert "parallel" in refusal(from_xml, sensor("BF1"), sensor("BF2"))
+    assert "neither level nor vertical" in refusal(from_xml, sensor("BF1", dip=40))
+    three = sensor("BQ1"), sensor("BQ2", 90), sensor("BQ3", 45)
+    assert "more sensors" in refusal(from_xml, *three)
+    assert from_xml(*three, keys='components = { BQ3 = "none" }')["ey"].code == "BQ2"
+
+
+def test_a_missing_response_is_never_a_gain_of_one(from_xml):
+    assert "R1, channel BF2" in refusal(from_xml, sensor("BF1"), recorded=("BF1", "BF2"))
+    for tag, said in (("Response", "no response"), ("Stage", "no response"), ("StageGain", "no StageGain")):
+        message = refusal(
+            from_xml, sensor("BF1"), edit=lambda text, tag=tag: re.sub(rf"(?s)<{tag}\b.*</{tag}>", "", text)
+        )
+        assert "channel BF1" in message and said in message
+    assert "not well-formed" in refusal(from_xml, sensor("BF1"), edit=lambda text: text[:600])
+
+
+def test_the_epoch_is_the_record_s(from_xml):
+    def epochs(change, gain):
+        return sensor("BF1", start=1e9, end=change), sensor("BF1", gain=gain, start=change)
+
+    assert_allclose(from_xml(*epochs(START + 2, 200))["hx"].response(F), 200 / NANOTESLA)
+    assert_allclose(from_xml(*epochs(START + 9000, 200))["hx"].response(F), 100 / NANOTESLA)
+    assert from_xml(*epochs(START + 600, 100))["hx"].notes == ()
+    assert "2025-06-14T18:10:00Z" in refusal(from_xml, *epochs(START + 600, 200))
+    assert "no epoch covers" in refusal(from_xml, sensor("BF1", start=1e9, end=1.1e9))
+
+
+def test_a_delay_is_reported_and_applied_on_request(from_xml):
+    stage = inv.CoefficientsTypeResponseStage(
+        2, 1, 1, "count", "count", "DIGITAL", numerator=[1], denominator=[], **digital(0.2)
+    )
+    plain, delayed = (
+        from_xml(sensor("BF1", stages=[stage]), keys=keys)["hx"] for keys in ("", "apply_delays = true")
+    )
+    assert "delay of 0.2 s" in plain.notes[0] and not delayed.notes
+    assert_allclose(plain.response(F), 100 / NANOTESLA)
+    assert_allclose(delayed.response(F) / plain.response(F), np.exp(-2j * np.pi * F * 0.2))
