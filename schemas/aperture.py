@@ -25,7 +25,7 @@ class AnisotropicLayers(Layers):
 class FixedBeam(Strict):
     resistivity_ohm_m: PositiveFloat | None = Field(
         default=None,
-        description="Of the uniform earth that sets the wavenumber. Default: the apparent resistivity of `wet`.",
+        description="Sets the wavenumber. Default: the apparent resistivity of `wet`.",
     )
     compensation: float = Field(
         default=0.0,

@@ -189,7 +189,8 @@ class Study(Strict):
             )
         if isinstance(noise, list) and len(noise) != len(self.frequencies_hz):
             raise ValueError(
-                f"`uncertainty.noise` needs one value, or one for each of the {len(self.frequencies_hz)} frequencies"
+                f"`uncertainty.noise` needs one value, "
+                f"or one for each of the {len(self.frequencies_hz)} frequencies"
             )
         return self
 
@@ -199,7 +200,8 @@ class Study(Strict):
         for pair in pairs:
             if len(set(pair) & set(self.frequencies_hz)) != 2:
                 raise ValueError(
-                    f"`cleaning.frequency_pairs_hz` has {list(pair)}. Give two different ones of `frequencies_hz`"
+                    f"`cleaning.frequency_pairs_hz` has {list(pair)}. "
+                    "Give two different ones of `frequencies_hz`"
                 )
         if len({min(pair) for pair in pairs}) < len(pairs):
             raise ValueError(

@@ -26,6 +26,7 @@ def command(study: Path, out: Path) -> None:
     from ..sensitivity.ranking import case_label, verdict
     from ..sensitivity.study import PAGE, write_study
 
-    for _, ranking in write_study(study, out)["ranking"].groupby("case"):
-        click.echo(f"{case_label(ranking.iloc[0])}\n  {verdict(ranking)}")
+    for _, rows in write_study(study, out)["ranking"].groupby("case"):
+        ranking = rows.to_records()
+        click.echo(f"{case_label(ranking[0])}\n  {verdict(ranking)}")
     click.echo(f"Plots: {out / PAGE}")

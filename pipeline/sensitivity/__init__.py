@@ -11,7 +11,7 @@ __all__ = ["run_study"]
 
 
 def run_study(study_path: str | PathLike[str], out: str | PathLike[str]) -> "pd.DataFrame":
-    """Model the study in a TOML file, write its tables and page into `out`, and return the table `sensitivity`.
+    """Model a study file, write its tables and page into `out`, and return the table `sensitivity`.
 
     Raises InputError, before anything is written, if the study is not valid.
     """

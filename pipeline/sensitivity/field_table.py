@@ -30,7 +30,7 @@ def read_field_table(path: Path) -> Table:
         status = path.stat()
     except OSError as error:
         raise InputError(
-            f"{path}: {error.strerror}. Correct `synthetic_aperture.table`; its path starts at the config's folder."
+            f"{path}: {error.strerror}. Correct `synthetic_aperture.table`, a path from the config's folder."
         ) from error
     return _read(path, status.st_mtime_ns, status.st_size)
 
@@ -71,8 +71,10 @@ def fields_from_table(path: Path, stacks: Stacks, components: list[int]) -> tupl
     if np.isnan(wet).all():
         raise InputError(
             f"{path} has rows for {receiver}, but none fits a stack. The stacks are on the lines "
-            f"{', '.join(np.unique(geometry.line))}, at {', '.join(f'{f:g}' for f in stacks.frequency_hz)} Hz, around "
-            f"easting {geometry.source_easting_m.mean():.0f} and northing {geometry.source_northing_m.mean():.0f}. "
+            f"{', '.join(np.unique(geometry.line))}, "
+            f"at {', '.join(f'{hertz:g}' for hertz in stacks.frequency_hz)} Hz, "
+            f"around easting {geometry.source_easting_m.mean():.0f} "
+            f"and northing {geometry.source_northing_m.mean():.0f}. "
             "Check the table's lines, frequencies, components and coordinates."
         )
     _refuse_other_conventions(path, receiver, stacks, wet)
@@ -88,7 +90,8 @@ def _along_line(rows: Table, geometry: Geometry) -> tuple[Complexes, Complexes]:
     along, first, same = np.unique(place.real.round(3), return_index=True, return_inverse=True)
     if (clash := (pay != pay[first][same]) | (wet != wet[first][same])).any():
         raise InputError(
-            f"{rows.place(clash.argmax())}: has other fields than line {rows.lines[first[same[clash.argmax()]]]} "
+            f"{rows.place(clash.argmax())}: "
+            f"has other fields than line {rows.lines[first[same[clash.argmax()]]]} "
             "for the same receiver, line, frequency, component and position. Remove one."
         )
     pay, wet = pay[first], np.where(wet == 0, np.nan, wet)[first]  # a null has no weight 1 / |wet|

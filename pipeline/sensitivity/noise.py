@@ -32,7 +32,7 @@ def study_noise(study: Study, path: Path) -> Noise:
 
 
 def _measured(results: Results, frequency_hz: Floats) -> tuple[Floats, Floats, Floats]:
-    """The median over the receivers, interpolated in log frequency: E's noise, MT's share, and H's other noise."""
+    """E's noise, MT's share and H's other noise: medians over receivers, interpolated in log frequency."""
     found = [_far_noise(results, receiver) for receiver in results.receivers]
     found = [part for part in found if len(part)]
     if not found:
@@ -41,8 +41,9 @@ def _measured(results: Results, frequency_hz: Floats) -> tuple[Floats, Floats, F
     known = typical.index.to_numpy()
     if frequency_hz.min() < known[0] / 1.01 or frequency_hz.max() > known[-1] * 1.01:
         raise InputError(
-            f"{results.folder} measured the noise from {known[0]:g} to {known[-1]:g} Hz, and the study runs from "
-            f"{frequency_hz.min():g} to {frequency_hz.max():g} Hz. Keep `frequencies_hz` inside that, or give `noise`."
+            f"{results.folder} measured the noise from {known[0]:g} to {known[-1]:g} Hz, "
+            f"and the study runs from {frequency_hz.min():g} to {frequency_hz.max():g} Hz. "
+            "Keep `frequencies_hz` inside that, or give `noise`."
         )
 
     def between(values: Floats) -> Floats:
@@ -55,7 +56,7 @@ def _measured(results: Results, frequency_hz: Floats) -> tuple[Floats, Floats, F
 
 
 def _far_noise(results: Results, receiver: str) -> pd.DataFrame:
-    """By frequency, over the farther half of the stacks, where the moving source adds nothing to the noise."""
+    """By frequency, over the farther half of the stacks, where the moving source adds no noise."""
     fields = results.table("fields", receiver, [*STACK, "component", "offset_m", "noise"])
     distance = fields["offset_m"].abs()
     far = fields[(distance >= distance.median()) & (fields["noise"] > 0)]
@@ -64,7 +65,14 @@ def _far_noise(results: Results, receiver: str) -> pd.DataFrame:
     pairs = pairs[(pairs["component_1"] == "ex") & (pairs["component_2"] == "hy")].set_index(STACK)
     if noise.empty:
         return noise
-    correlation = pairs[["real", "imag"]].reindex(noise.index).div(noise["ex"] * noise["hy"], axis=0)
-    mean = correlation.groupby("frequency_hz").mean()
-    typical = noise.groupby("frequency_hz").median().assign(correlation=np.hypot(mean["real"], mean["imag"]))
+    pairs = pairs.reindex(noise.index)
+    correlation = (pairs["real"] + 1j * pairs["imag"]) / (noise["ex"] * noise["hy"])
+    typical = noise.groupby("frequency_hz").median()
+    typical["correlation"] = correlation.groupby("frequency_hz").agg(_typical_size)
     return typical.dropna(subset=["ex"])
+
+
+def _typical_size(correlation: pd.Series) -> float:
+    """The median along the mean's direction. That of the magnitudes would find MT in uncorrelated noise."""
+    known = correlation.dropna().to_numpy()
+    return float(np.median((known * np.exp(-1j * np.angle(known.sum()))).real)) if len(known) else np.nan

@@ -46,11 +46,12 @@ def thin_resistor_field(
     thickness_m: float,
     air: bool = True,
 ) -> Complexes:
-    """The field that a thin resistor adds at the seabed: Mittet & Morten (2013), eq. 9, or eq. 11 without air.
+    """What a thin resistor adds at the seabed: Mittet & Morten (2013), eq. 9, or eq. 11 without air.
 
     Valid for a resistor far more resistive than the isotropic half-space around it, and far thinner than its
-    skin depth; it leaves out echoes between the resistor and the seabed. `burial_m` runs from the seabed to its top. The water's depth enters only through the two
-    factors of eq. A-21, down and up, and these are the whole of the shallow-water gain.
+    skin depth. It leaves out echoes between the resistor and the seabed, which is `burial_m` above its top.
+    The water's depth enters only through the two factors of eq. A-21, down and up, and these are the whole
+    of the shallow-water gain.
     """
     import empymod
 

@@ -41,7 +41,7 @@ class Comparison:
 
 
 def compare(weights: Weights, target: Propagator, background: Complexes) -> Comparison:
-    """The same weights on both models' fields. The target's stand for the measured data, and set the errors."""
+    """The same weights on both models' fields. The target's stand for the data, and set the errors."""
     cleaned = target.apply(weights)
     return Comparison(weights.sum(background), cleaned.value, cleaned.noise, cleaned.uncertainty)
 
@@ -49,7 +49,7 @@ def compare(weights: Weights, target: Propagator, background: Complexes) -> Comp
 def modelled_stacks(
     geometry: Geometry, frequency_hz: Floats, values: Complexes, noise: Noise, zxy: Complexes
 ) -> Stacks:
-    """Noise-free horizontal fields, with the covariance that they would be measured with. MT obeys E = Z H."""
+    """Noise-free horizontal fields, with the covariance of a measurement. MT obeys E = Z H."""
     mt_power, other_power = noise.mt_share * noise.electric**2, (1 - noise.mt_share) * noise.electric**2
     magnetic_power = np.where(np.isnan(noise.magnetic), other_power / abs(zxy) ** 2, noise.magnetic**2)
     covariance = np.zeros((len(frequency_hz), 4, 4), complex)

@@ -1,6 +1,6 @@
 """A rough layered earth with the same amplitudes as a receiver's data, where no model is given.
 
-Only the lengths of the horizontal E and H vectors are fitted, so a wrong heading, polarity or clock is harmless.
+Only the lengths of the horizontal E and H vectors are fitted, so heading, polarity and clock do not matter.
 """
 
 from collections.abc import Sequence

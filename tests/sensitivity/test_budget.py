@@ -80,7 +80,7 @@ def line():
 
 
 def test_a_run_needs_no_model_to_come_near_the_true_earths_budget(line):
-    values, terms = terms_of(line.geometry, length=270)
+    _, terms = terms_of(line.geometry, length=270)
     true = np.sqrt(sum(term**2 for term in terms.values()))[..., :4]
     found = relative_errors(line, ErrorBudget(), 0.3125, 270) * abs(line.values)
     assert_allclose(found[..., [EX, HY]], true[..., [EX, HY]], rtol=0.25)

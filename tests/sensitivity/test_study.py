@@ -237,7 +237,7 @@ def test_no_target_shows_nothing(tmp_path):
         ({"frequencies_hz": "[0.25, 0.25]"}, "0.25 twice"),
         ({"offsets_m": "{ start = 9000, stop = 1000, step = 100 }"}, "Swap them"),
         ({"offsets_m": "{ start = 1, stop = 100000, step = 1 }"}, "at most 2000"),
-        ({"offsets_m": "{ start = 1000, stop = 9000, stp = 100 }"}, "Did you mean `step`"),
+        ({"offsets_m": "{ start = 1000, stop = 9000, steps = 100 }"}, "Did you mean `step`"),
         ({"offsets_m": "[0, 1000]"}, "line 2"),
         ({"uncertainty": "{ alpha = 0.03 }"}, "noise is missing"),
         ({"uncertainty": "{ alpha = 3, noise = 1e-15 }"}, "alpha"),
