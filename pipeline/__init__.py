@@ -5,12 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InputError
+    from .exports import export
+    from .inversion import invert
     from .results import Results, open_results
     from .runner import run
+    from .sensitivity import run_study
 
-__all__ = ["InputError", "Results", "open_results", "run"]
+__all__ = ["InputError", "Results", "export", "invert", "open_results", "run", "run_study"]
 
-_HOMES = {"InputError": "errors", "Results": "results", "open_results": "results", "run": "runner"}
+_HOMES = {
+    "InputError": "errors",
+    "Results": "results",
+    "export": "exports",
+    "invert": "inversion",
+    "open_results": "results",
+    "run": "runner",
+    "run_study": "sensitivity",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -132,6 +132,7 @@ def _from_time_series(graph: Graph, plan: Plan, out: Outputs) -> tuple[dict[str,
             stacks[name] = graph.add(
                 stack, name, receiver=site, calibration=station.sensors, samples=chunks[name], tows=towed,
                 impedance=impedances[name], segments=grid, dipole_length_m=plan.dipole_length_m,
+                sea_resistivity_ohm_m=plan.survey.sea_resistivity_ohm_m,
                 keep_residuals=config.cleaning.bucking_pairs == "receiver",
             )  # fmt: skip
     return impedances, stacks

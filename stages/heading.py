@@ -5,19 +5,22 @@ tangential H in proportion to cos(phi), and the other two to sin(phi). So, for E
 
     weak component * cos(phi) = ratio(range, frequency) * strong component * sin(phi).
 
-The heading is the rotation that fits this best, with the ratios free.
+The heading is the rotation that fits this best, with the ratios free. That leaves 180 degrees open,
+which the phase at the nearest offsets settles.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import MU_0, Complexes, Floats, rotation, wrap_degrees
+from .arrays import Booleans, Complexes, Floats, rotation, wrap_degrees
+from .inversion.layered import LayeredModel
 from .stacks import Stacks
 
 MODEL_ERROR = 0.01  # no stack fits better than this share of its field, for navigation and 3D structure
 RANGE_BINS_PER_DECADE = 10
 FEWEST_STACKS = 4
+HALF_SPACES_OHM_M = np.geomspace(0.3, 100, 12)
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,9 @@ class Heading:
     sign_is_sure: bool  # false where the source never came near enough to rule out a further 180 degrees
 
 
-def estimate_heading(stacks: Stacks, dipole_length_m: float, fields: str = "eh") -> Heading | None:
+def estimate_heading(
+    stacks: Stacks, dipole_length_m: float, fields: str = "eh", sea_resistivity_ohm_m: float = 0.3
+) -> Heading | None:
     """How far the stacks' axes are turned from `x_azimuth_deg`, by E ("e"), H ("h") or both.
 
     None where too few stacks stand clear of the noise.
@@ -75,9 +80,11 @@ def estimate_heading(stacks: Stacks, dipole_length_m: float, fields: str = "eh")
     formal = np.sqrt(here / len(cell) / max(below + above - 2 * here, 1e-12))
     error_deg = float(np.hypot(2 * np.std(parts), formal))
 
-    strong = (vector @ rotation(-turn_deg).T)[:, 0] * np.cos(phi[stack])
-    flipped, sure = _is_flipped(strong, magnetic, distance[stack], stacks.frequency_hz[frequency])
-    return Heading(float(wrap_degrees(turn_deg + 180 * flipped)), error_deg, sure)
+    usable = np.zeros((*stacks.values.shape[:2], 2), bool)
+    usable[stack, frequency, magnetic.astype(int)] = True
+    kept, flipped = _half_space_misfits(stacks, usable, turn_deg, dipole_length_m, sea_resistivity_ohm_m)
+    sure = max(kept, flipped) > 3 * min(kept, flipped) + 0.5
+    return Heading(float(wrap_degrees(turn_deg + 180 * (flipped < kept))), error_deg, sure)
 
 
 class _Misfit:
@@ -111,18 +118,28 @@ class _Misfit:
         return float(turn_deg)
 
 
-def _is_flipped(
-    strong: Complexes, magnetic: np.ndarray, distance_m: Floats, frequency_hz: Floats
-) -> tuple[bool, bool]:
-    """Whether the fields have the wrong sign, and whether that is sure.
+def _half_space_misfits(
+    stacks: Stacks, usable: Booleans, turn_deg: float, dipole_length_m: float, sea_resistivity_ohm_m: float
+) -> tuple[float, float]:
+    """How well the best half-space explains the nearest stacks as they are, and with the other sign.
 
-    Near the source, the strong components are in phase with the current, and fall behind with range.
-    E decides, if there is any: it starts out at a clean zero phase.
+    `usable` is (stacks, frequencies, 2), for E and H. E decides if there is any: a coil is more often reversed.
     """
-    usable = ~magnetic if not magnetic.all() else magnetic
-    skin_depths = distance_m * np.sqrt(np.pi * frequency_hz * MU_0)  # in 1 ohm m
-    nearest = skin_depths[usable].min()
-    near = usable & (skin_depths <= 1.3 * nearest + 0.1)
-    lag = np.minimum(0.55 * skin_depths[near], np.pi / 2)
-    agreement = np.sum(strong[near] * np.exp(1j * lag)).real / np.sum(abs(strong[near]))
-    return bool(agreement < 0), bool(nearest < 3 and abs(agreement) > 0.3)
+    field = 0 if usable[..., 0].any() else 1
+    frequencies = np.flatnonzero(usable[..., field].any(axis=0))[:2]
+    usable, distance = usable[:, frequencies, field], abs(stacks.geometry.offset_m)
+    near = np.flatnonzero(usable.any(axis=1) & (distance <= 1.6 * distance[usable.any(axis=1)].min()))
+    near = near[np.unique(np.linspace(0, len(near) - 1, 8).astype(int))]
+
+    geometry, pair = stacks.geometry.take(near), slice(2 * field, 2 * field + 2)
+    geometry = replace(geometry, x_azimuth_deg=geometry.x_azimuth_deg + turn_deg)
+    earth = LayeredModel(
+        geometry, stacks.frequency_hz[frequencies], sea_resistivity_ohm_m, dipole_length_m, np.zeros(0)
+    )
+    modelled = np.array([earth.values(np.log([resistivity]))[..., pair] for resistivity in HALF_SPACES_OHM_M])
+    measured = stacks.values[near][:, frequencies, pair]
+    ratio = ((measured * modelled.conj()).sum(-1) / (abs(modelled) ** 2).sum(-1))[:, usable[near]]
+    # Size tells the resistivity, and so the phase to expect; but only so far, as a gain may be far off.
+    size = np.minimum(0.5 * np.log(abs(ratio)) ** 2, 1)
+    kept, flipped = (float((np.angle(sign * ratio) ** 2 + size).mean(axis=1).min()) for sign in (1, -1))
+    return kept, flipped

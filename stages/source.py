@@ -30,9 +30,8 @@ def steady_segments(current: Complexes) -> Booleans:
     known = np.isfinite(current) & (current != 0)
     if not known.any():
         return known
-    size = abs(current[known])
-    usual = np.median(sliding_window_view(np.pad(size, 4, mode="edge"), 9), axis=1)
-    running = size > 0.1 * np.quantile(size, 0.95)
-    change = abs(size - usual) / usual
-    known[known] = running & (change <= max(STEADY, 6 * float(np.median(change[running]))))
-    return known
+    running = known & (abs(current) > 0.1 * np.quantile(abs(current[known]), 0.95))
+    size = abs(current[running])
+    change = abs(size / np.median(sliding_window_view(np.pad(size, 4, mode="reflect"), 9), axis=1) - 1)
+    running[running] = change <= max(STEADY, 6 * float(np.median(change)))
+    return running

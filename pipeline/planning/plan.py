@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
+from ...schemas.aperture import ApertureConfig
 from ...schemas.config import Config
 from ...stages.arrays import Floats
 from ...stages.navigation import Navigation
@@ -303,10 +304,8 @@ def edi_path(plan: Plan, station: Station) -> Path | None:
 def _plan_aperture(plan: Plan) -> None:
     config = plan.config.synthetic_aperture
     if config is None and "synthetic_aperture" in plan.config.cleaning.methods:
-        raise InputError(
-            "cleaning.methods in the config names synthetic_aperture, which needs a [synthetic_aperture] section "
-            "with the pay and wet models. Add it."
-        )
+        config = ApertureConfig()
+        plan.config = plan.config.model_copy(update={"synthetic_aperture": config})
     if config:
         from ..sensitivity.aperture import aperture_input_files
 

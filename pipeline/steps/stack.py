@@ -36,6 +36,7 @@ def stack(
     impedance: Entry,
     segments: Grid,
     dipole_length_m: float,
+    sea_resistivity_ohm_m: float,
     keep_residuals: bool,
 ) -> Parts:
     """Parts "separate" and "joint" are Stacks, or None. "residuals" are those of Ex and Ey, if asked for."""
@@ -78,7 +79,11 @@ def stack(
         # The geometry names the towline's azimuth, while the fields are still on the receiver's axes.
         unturned = replace(stacks.geometry, x_azimuth_deg=np.zeros(len(stacks.geometry)))
         heading_deg = _settle_heading(
-            receiver, estimate_heading(replace(stacks, geometry=unturned), dipole_length_m), summary
+            receiver,
+            estimate_heading(
+                replace(stacks, geometry=unturned), dipole_length_m, "eh", sea_resistivity_ohm_m
+            ),
+            summary,
         )
 
     if stacks is None or heading_deg is None:

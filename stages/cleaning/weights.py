@@ -33,12 +33,12 @@ class Weights:
     ) -> "Weights":
         """From arrays that broadcast to (..., terms of a datum); `anchor` and `shared_gain` to (...).
 
-        A term of weight zero is left out, and so is a datum with a weight that is not finite.
+        A term whose weight is exactly zero is left out, and so is a datum with a weight that is not finite.
         """
         full = np.broadcast_arrays(term, np.asarray(weight, complex), np.asarray(weight_error, float))
         shape = full[0].shape
         term, weight, error = (array.reshape(-1, shape[-1]) for array in full)
-        datum, slot = np.nonzero(weight != 0)
+        datum, slot = np.nonzero((weight != 0) | (error > 0))
         anchors, shared = (np.broadcast_to(array, shape[:-1]).ravel() for array in (anchor, shared_gain))
         weights = Weights(anchors, datum, term[datum, slot], weight[datum, slot], error[datum, slot], shared)
         return weights.keep(np.isfinite(weight).all(-1))

@@ -17,6 +17,7 @@ NEARBY = 16  # samples to each side, in which a glitch must stand alone
 MAX_LOUD = 6  # more loud samples than this nearby make a disturbance, which may be a natural burst
 LOW_RATE_HZ = 10.0  # a second search near this rate finds the steps that wide-band noise hides
 LONGEST_SETTLING_S = 30.0
+PASSAGE_S = 60.0  # the time in which the signal of a source passing close by can rise and fall
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def find_glitches(
     # Blocks that fit the period keep the repetition exact.
     if period_s:
         factor = min(
-            range(max(factor * 3 // 4, 2), factor * 3 // 2), key=lambda f: _lag(period_s * rate_hz / f)[1]
+            range(max(factor * 3 // 4, 2), factor * 3 // 2), key=lambda f: _lag(period_s, rate_hz / f)[1]
         )
     slow = _Search(block_sums(x, factor) / factor, rate_hz / factor, period_s, threshold, quantum)
     for step in slow.glitches():
@@ -54,11 +55,15 @@ def find_glitches(
     return found
 
 
-def _lag(period: float) -> tuple[int, float]:
-    """The whole number of samples that best spans a few periods, and what its misfit costs in tolerance."""
-    lags = np.maximum(np.rint(period * np.arange(1, 5)), 1)
-    tolerances = 1.2 * abs(lags - period * np.arange(1, 5)) + 0.03 * np.arange(1, 5)
-    best = int(np.argmin(tolerances))
+def _lag(period_s: float, rate_hz: float) -> tuple[int, float]:
+    """The whole number of samples that best spans a few periods, and the share by which repetition may fail.
+
+    It fails by the fraction of a sample that the lag is off, and by the curvature of the signal's size.
+    """
+    exact = period_s * rate_hz * np.arange(1, 5)
+    lags = np.maximum(np.rint(exact), 1)
+    tolerances = 0.03 + 1.2 * abs(lags - exact) + np.minimum((lags / rate_hz / PASSAGE_S) ** 2, 0.5)
+    best = int(np.argmin(tolerances.round(3)))
     return int(lags[best]), round(float(tolerances[best]), 3)
 
 
@@ -67,15 +72,17 @@ class _Search:
         self, x: Floats, rate_hz: float, period_s: float | None, threshold: float, quantum: float
     ) -> None:
         self.x, self.rate_hz, self.threshold, self.quantum = x, rate_hz, threshold, quantum
-        self.lag, self.tolerance = _lag(period_s * rate_hz) if period_s else (11, 0.03)
+        self.lag, self.tolerance = _lag(period_s, rate_hz) if period_s else (11, 0.03)
+        self.period = round(period_s * rate_hz) if period_s else 11
 
     def glitches(self) -> list[Glitch]:
         if len(self.x) <= 3 * self.lag + BLOCK + 1:
             return []
         mean, outside = repetition_breaks(self.x, self.lag, self.tolerance, BLOCK)
-        # The median of five blocks, which one glitch does not move. Cheap bounds spare most of the sorting.
-        around = sliding_window_view(np.pad(mean, 2, mode="reflect"), 5)
-        bound = np.minimum(np.minimum(around[:, 1], around[:, 2]), around[:, 3])
+        # A glitch spoils its own block and two a lag away, which the median of eleven bears.
+        # The least of any six is no more than it, and spares most of the sorting.
+        around = sliding_window_view(np.pad(mean, 5, mode="reflect"), 11)
+        bound = np.minimum.reduce([around[:, n] for n in range(0, 11, 2)])
         blocks = np.flatnonzero(outside > (self.threshold * self._deviation(bound)) ** 2)
         usual = self._deviation(np.median(around[blocks], axis=1))
         suspect = outside[blocks] > (self.threshold * usual) ** 2
@@ -87,7 +94,8 @@ class _Search:
         places, size, usual = places[loud], size[loud], np.broadcast_to(usual[:, None], loud.shape)[loud]
         starts = np.flatnonzero(np.diff(places) > max(4, 0.35 * self.rate_hz)) + 1
         groups = np.split(np.arange(len(places)), starts) if len(places) else []
-        return [self._classify(places[group], size[group], float(usual[group].min())) for group in groups]
+        found = (self._classify(places[group], size[group], float(usual[group].min())) for group in groups)
+        return [glitch for glitch in found if glitch]
 
     def _deviation(self, mean_departure: Floats) -> Floats:
         return np.maximum(mean_departure * np.sqrt(np.pi / 2), self.quantum / 2)
@@ -106,11 +114,27 @@ class _Search:
         signal = np.maximum(np.maximum(signal[:, :-2], signal[:, 1:-1]), signal[:, 2:])
         return abs(d - (a + b) / 2) - abs(a - b) / 2 - self.tolerance * signal
 
-    def _classify(self, places: np.ndarray, sizes: Floats, deviation: float) -> Glitch:
+    def _gain(self, first: int, last: int) -> float:
+        """The signal's size around here, over the mean of its sizes a lag before and after.
+
+        It departs from 1 where the source passes closest, or where the signal goes through a null.
+        """
+        reach = np.arange(2, self.period + 2)
+        d, a, b = self._differences(np.concatenate([first - reach, last + reach]))
+        mean = (a + b) / 2
+        gain = d @ mean / max(mean @ mean, 1e-300)
+        return float(gain) if np.sum((d - gain * mean) ** 2) < 0.1 * (d @ d) else 1.0
+
+    def _classify(self, places: np.ndarray, sizes: Floats, deviation: float) -> Glitch | None:
         first, last, size = int(places[0]), int(places[-1]), float(sizes.max())
         decay = max(round(min(0.8 * self.rate_hz, self.lag / 2)), 2)
         d, a, b = self._differences(np.arange(first - NEARBY, last + max(NEARBY, decay + 1) + 1))
-        departure = d - (a + b) / 2
+        departure = d - self._gain(first, last) * (a + b) / 2
+        if (
+            abs(departure[places - first + NEARBY]).max()
+            < self.threshold * deviation + self.tolerance * abs(a).max() / 2
+        ):
+            return None
         peak = abs(departure).max()
         nearby = abs(departure[: last - first + 2 * NEARBY + 1])
         if (nearby > peak / 4).sum() > MAX_LOUD or peak < self.threshold * 1.48 * np.median(nearby):

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfilt
+
+from seastack.stages.timeseries.masks import decide_masks, inspect, repair
+from seastack.stages.timeseries.run import Run
+from support.signals import EPOCH_S, passing_source
+
+CASES = [(10.0, 4.0), (12.5, 5.0), (31.25, 3.0), (50.0, 1.0), (125.0, 4.0), (62.5, 7.3), (4.0, 16.0)]
+every_rate = pytest.mark.parametrize(("rate_hz", "period_s"), CASES)
+
+
+def masks_of(run, period_s):
+    return decide_masks({"ex": [inspect(run, period_s)]})["ex"]
+
+
+def found(masks):
+    return [(mask.reason, round(mask.start_s - EPOCH_S)) for mask in masks]
+
+
+def noise_run(seed, rate_hz=10.0, count=30_000):
+    return Run(EPOCH_S, 1 / rate_hz, np.rint(30 * np.random.default_rng(seed).normal(size=count)))
+
+
+@every_rate
+def test_a_passing_source_is_no_fault(rate_hz, period_s):
+    run, _ = passing_source(np.random.default_rng(1), rate_hz, period_s)
+    assert masks_of(run, period_s) == []
+
+
+@every_rate
+def test_spikes_are_found_far_from_the_source_and_beside_it(rate_hz, period_s):
+    run, size = passing_source(np.random.default_rng(2), rate_hz, period_s)
+    times = [201, 903, 1401, 1502, 1603, 2804]
+    for n, time_s in enumerate(times):
+        first = round(time_s * rate_hz)
+        run.samples[first : first + 1 + n % 3] += (-1) ** n * (900 + size[first])
+    masks = masks_of(run, period_s)
+    assert [reason for reason, _ in found(masks)] == ["spike"] * len(times)
+    assert np.allclose([time_s for _, time_s in found(masks)], times, atol=1)
+
+
+@every_rate
+@pytest.mark.parametrize("settling_s", [1.5, np.inf])
+def test_a_step_is_masked_until_it_has_settled(rate_hz, period_s, settling_s):
+    run, _ = passing_source(np.random.default_rng(3), rate_hz, period_s)
+    after_s = np.arange(len(run.samples)) / rate_hz - 400
+    run.samples[after_s >= 0] += np.rint(9000 * np.exp(-after_s[after_s >= 0] / settling_s))
+    (mask,) = masks_of(run, period_s)
+    assert found([mask]) == [("step", 400)]
+    assert 4 < mask.stop_s - mask.start_s < 20 if np.isfinite(settling_s) else mask.stop_s - mask.start_s < 1
+
+    repair(run, [mask])
+    assert abs(run.samples[(after_s > 0) & (after_s < 100)].mean()) < 150
+    assert abs(run.samples[(after_s > 0) & (after_s < 5)]).max() < 700
+
+
+def test_a_step_that_wide_band_noise_hides_is_found_at_a_lower_rate():
+    run = noise_run(4, 250.0, 200_000)
+    run.samples[100_003:] += 180
+    assert found(masks_of(run, 4.0)) == [("step", 400)]
+
+
+@pytest.mark.parametrize("rail", [2**19 - 1, 654_321])
+def test_clipping_is_masked_at_any_level(rail):
+    run, _ = passing_source(np.random.default_rng(5), 10.0, 4.0)
+    beyond_s = EPOCH_S + np.flatnonzero(abs(run.samples) >= rail) / 10
+    np.clip(run.samples, -rail, rail, out=run.samples)
+    run.samples[2000] = 3 * rail  # a spike past the rail must not hide it
+    clips = [mask for mask in masks_of(run, 4.0) if mask.reason == "clip"]
+    assert all(any(mask.start_s < time_s < mask.stop_s for mask in clips) for time_s in beyond_s)
+    assert clips[0].start_s > beyond_s[0] - 1 and clips[-1].stop_s < beyond_s[-1] + 1
+
+
+def test_nan_and_a_flat_stretch_have_their_own_reasons():
+    run = noise_run(6)
+    run.samples[5000] = np.nan
+    run.samples[7000] = np.inf
+    run.samples[9000:12_000] = 7
+    assert found(masks_of(run, 4.0)) == [("nan", 500), ("nan", 700), ("flat", 900)]
+
+
+def test_a_quiet_digitiser_is_no_fault():
+    counts = np.rint(0.4 * np.random.default_rng(7).normal(size=50_000))
+    assert masks_of(Run(EPOCH_S, 0.1, counts), 4.0) == []
+
+
+@pytest.mark.parametrize("rate_hz", [10.0, 125.0])
+@pytest.mark.parametrize("width_s", [1.0, 5.0, 60.0])
+def test_a_burst_in_both_fields_is_natural(rate_hz, width_s):
+    rng, count = np.random.default_rng(8), round(1500 * rate_hz)
+    time_s = np.arange(count) / rate_hz
+    envelope = 1 + sum(40 * np.exp(-(((time_s - at) / width_s) ** 2)) for at in (300, 700, 1100))
+    natural = sosfilt(butter(2, 2.0, fs=rate_hz, output="sos"), envelope * rng.normal(size=count))
+    fields = {"ex": natural + 3 * np.gradient(natural), "hy": natural}
+    runs = {
+        name: Run(EPOCH_S, 1 / rate_hz, np.rint(300 * x + 5 * rng.normal(size=count)))
+        for name, x in fields.items()
+    }
+    assert decide_masks({name: [inspect(run, 4.0)] for name, run in runs.items()}) == {"ex": [], "hy": []}
+
+
+def test_a_gross_burst_in_one_field_alone_is_a_fault():
+    e, h = noise_run(9), noise_run(10)
+    e.samples[10_000:10_020] *= 300
+    masks = decide_masks({"ex": [inspect(e, 4.0)], "hy": [inspect(h, 4.0)]})
+    assert found(masks["ex"]) == [("spike", 1000)]
+    assert masks["hy"] == []
+
+
+@pytest.mark.parametrize("count", [2, 3, 11, 150, 200])
+def test_a_fragment_does_no_harm(count):
+    run = noise_run(11, count=count)
+    assert masks_of(run, 4.0) == []
+    run.samples[:] = np.nan
+    assert [mask.reason for mask in masks_of(run, 4.0)] == ["nan"]
