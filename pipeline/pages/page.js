@@ -75,6 +75,7 @@ const seastack = (() => {
     const { data, layout } = resolve(
       { data: figure.data, layout: { height: 360, template: template(width), ...figure.layout, width } }, style);
     labelLogAxes(data, layout);
+    if (root.classList.contains("printing")) layout.height = Math.min(layout.height, 410); // two to a sheet
     element.style.height = `${layout.height}px`;
     Plotly.newPlot(element, data, layout, {
       displaylogo: false, showTips: false,

@@ -72,7 +72,7 @@ def draw_receiver(results: Results, name: str) -> ReceiverPage:
         signs=SIGNS,
         page_of=page_of,
         methods=METHODS,
-        facts=_facts(row),
+        facts=_facts(row, bool(survey.period_s)),
         covariance_missing=len(fields) > 0 and not row["covariance_measured"],
         cleaning_impedance=_origins(row["impedance_origin"].split("+")),
         offsets=offsets,
@@ -108,7 +108,7 @@ def _impedance_origin(impedance: Rows) -> str:
     return ", and ".join(parts)
 
 
-def _facts(row: dict[str, Any]) -> dict[str, str]:
+def _facts(row: dict[str, Any], has_source: bool) -> dict[str, str]:
     known = {name for name, value in row.items() if value is not None and value == value}
     facts = {}
     if "easting_m" in known:
@@ -127,7 +127,7 @@ def _facts(row: dict[str, Any]) -> dict[str, str]:
         facts["Record"] = f"{length} from {row['record_start']:%Y-%m-%d %H:%M} UTC"
     if "sample_rate_hz" in known:
         facts["Sample rate"] = hertz(row["sample_rate_hz"])
-    if "source_off_s" in known:
+    if "source_off_s" in known and has_source:
         facts["With the source off"] = duration(row["source_off_s"])
     if "top_resistivity_ohm_m" in known:
         facts["Top formation"] = f"{row['top_resistivity_ohm_m']:.3g} Ω·m"

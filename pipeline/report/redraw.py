@@ -18,7 +18,7 @@ FOLDER = "report"
 def redraw(folder: Path, workers: int | None = None) -> Path:
     """Returns the path of the first page."""
     open_results(folder)  # before the lock, which would leave its file in a wrong folder
-    with OutputFolder(folder) as out, TemporaryDirectory(dir=out.state) as spool:
+    with OutputFolder(folder) as out, TemporaryDirectory(dir=out.state / "scratch") as spool:
         results = open_results(folder)
         jobs = [(results, name, Path(spool)) for name in results.receivers]
         drawn = run_all(_draw_to_disk, jobs, workers, "report")

@@ -40,8 +40,9 @@ class Finding:
 
     @property
     def blames_line(self) -> bool:
-        """A receiver's finding counts against the line too where it names a stretch of it."""
-        return bool(self.line) and (not self.receiver or self.start is not None)
+        """A receiver's finding counts against the line too where towing is the remedy."""
+        towing = self.start is not None or (self.check, self.severity) == ("reach", "warning")
+        return bool(self.line) and (not self.receiver or towing)
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,11 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from seastack.pipeline.errors import InputError
-from seastack.pipeline.report import draw_receiver
+from seastack.pipeline.report import draw_index, draw_receiver
 from seastack.pipeline.report.redraw import redraw
 from support.made_up_runs import MadeUpRun
 
@@ -68,3 +69,32 @@ def test_weeks_of_record_and_twenty_lines_stay_under_2_mb(tmp_path):
     assert run.record_s > 20 * 86400
     sizes = {name: len(content) for name, content in draw_receiver(run.write(tmp_path), "R1").files.items()}
     assert max(sizes.values()) < 2e6
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_sparse_and_broken_tables_still_get_their_pages(tmp_path, seed):
+    """The worse the survey, the more the report is needed."""
+    random = np.random.default_rng(seed)
+    measured = "real imag noise density rms minimum maximum current_a coherence apparent_resistivity_ohm_m "
+    measured += "farthest_m before after source_dip_deg source_azimuth_deg"
+
+    def spoil(table, receiver, columns):
+        rows = max(np.size(values) for values in columns.values())
+        columns = {name: np.broadcast_to(values, rows) for name, values in columns.items()}
+        for name in sorted(columns.keys() & set(measured.split())):
+            bad = random.random(rows) < random.choice([0, 0, 0.5, 1])
+            columns[name] = np.where(bad, random.choice([np.nan, 0]), columns[name])
+        count = rows if table == "receivers" else random.choice([0, 1, 2, rows // 3, rows, rows])
+        kept = np.sort(random.permutation(rows)[:count])
+        return {name: values[kept] for name, values in columns.items()}
+
+    run = MadeUpRun(lines=["L1", "L2"], stacks=30)
+    run.methods.append("synthetic_aperture")
+    run.find("R1", "L2", "reach", "warning", "Short.", stretch_m=(-5000, 9000))
+    results = run.write(tmp_path, spoil)
+
+    pages = {name: draw_receiver(results, name) for name in results.receivers}
+    files = draw_index(results, {name: page.summary for name, page in pages.items()})
+
+    assert all(f"{name}</span></a>".encode() in files["index.html"] for name in pages)

@@ -1,3 +1,4 @@
+import shutil
 import zipfile
 from datetime import UTC, datetime
 
@@ -22,6 +23,13 @@ def browser():
         yield browser
 
 
+@pytest.fixture(autouse=True)
+def close_tabs(browser):
+    yield
+    for context in browser.contexts:
+        context.close()
+
+
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     """As the reader gets it: zipped, and unpacked far from the tables."""
@@ -36,7 +44,7 @@ def report(tmp_path_factory):
     )
     run.write(out)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(offsets, "MOST_POINTS", 2000)  # so that the second line has a file of its own
+        patch.setattr(offsets, "MOST_IN_THE_PAGE", 2000)  # so that the second line has a file of its own
         folder = redraw(out, workers=1).parent
     with zipfile.ZipFile(out / "report.zip", "w") as archive:
         for path in folder.rglob("*"):
@@ -62,7 +70,7 @@ def test_the_map_tells_verdicts_by_shape_and_leads_to_the_receiver(browser, repo
     tab = Tab(browser, report / "index.html")
     chart = tab.page.wait_for_selector("#map .plot[data-drawn]")
     symbols = chart.evaluate(
-        "plot => plot.data.filter(trace => trace.marker).map(trace => trace.marker.symbol)"
+        "plot => plot.data.filter(trace => trace.hovertext).map(trace => trace.marker.symbol)"
     )
     assert len(set(symbols)) == 4
     assert {ODD, f"✖ {ODD_LINE}"} <= set(tab.plot_text())
@@ -158,4 +166,20 @@ def test_a_survey_that_lacks_something_says_so(browser, tmp_path, make, on_index
         tab.draw_all()
         assert tab.problems() == []
         assert [phrase for phrase in phrases if phrase not in tab.page.inner_text("main")] == []
-        tab.page.close()
+
+
+def test_a_real_run_leaves_a_report_that_the_command_draws_alike(browser, processed, tmp_path):
+    written = processed.folder / "report"
+    shutil.copytree(processed.folder, tmp_path / "out", ignore=shutil.ignore_patterns("report", "cache"))
+
+    again = redraw(tmp_path / "out", workers=1).parent
+
+    pages = [path.relative_to(written) for path in written.rglob("*.html")]
+    assert len(pages) == 1 + len(processed.receivers) + 1
+    assert [page for page in pages if (written / page).read_bytes() != (again / page).read_bytes()] == []
+    tab = Tab(browser, written / "index.html")
+    assert tab.page.locator(".verdict.good").count() == len(pages) - 1
+    tab.page.click(f"text=Receiver {processed.receivers[0]}")
+    tab.page.wait_for_url("**/receivers/*")
+    assert tab.draw_all() == 12
+    assert tab.problems() == []

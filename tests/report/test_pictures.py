@@ -70,6 +70,22 @@ def test_a_wrong_gain_stands_out_at_its_own_midpoints(run, results, summaries):
     assert np.isnan(amplitude["z"][-1]).all()  # there the field is below its noise
 
 
+def test_a_hole_in_one_receivers_data_is_no_anomaly(tmp_path):
+    def with_hole(table, receiver, columns):
+        if (table, receiver) == ("fields", "A"):
+            columns["real"] = np.where(abs(columns["offset_m"] - 3000) < 350, np.nan, columns["real"])
+        return columns
+
+    results = MadeUpRun(["A", "B", "C"], stacks=300).write(tmp_path, with_hole)
+    profiles = [draw_receiver(results, name).summary.fields["L1"] for name in results.receivers]
+    line = find_lines(read(results, "navigation"), [])["L1"]
+
+    amplitudes, phases = field_sections(line, profiles, typical_fields(profiles))
+
+    assert np.nanmax(abs(amplitudes["0.25 Hz, Raw"]["data"][0]["z"])) < 0.01
+    assert np.nanmax(abs(phases["0.25 Hz, Raw"]["data"][0]["z"])) < 0.5
+
+
 def test_the_aperture_shows_before_and_after_on_one_scale(results, summaries):
     line = find_lines(read(results, "navigation"), summaries)["L1"]
     figures = aperture_sections(line, [summary.apertures["L1"] for summary in summaries])

@@ -38,7 +38,7 @@ def test_the_worst_come_first():
 
 @pytest.mark.parametrize(("start", "line_grade"), [(None, "good"), (NOON, "check")])
 def test_a_receivers_finding_counts_against_a_line_only_if_it_names_a_stretch(start, line_grade):
-    finding = Finding("A", "L1", "reach", "warning", "short", start=start, end=start)
+    finding = Finding("A", "L1", "mt_residual", "warning", "noisy", start=start, end=start)
     assert dict(grades(judge({"A": "ok"}, [finding]))) == {"A": "check", "L1": line_grade}
 
 

@@ -30,21 +30,22 @@ def map_figure(receivers: Rows, lines: Mapping[str, Line], verdicts: list[Verdic
             labels.append(_line_label(line, verdict))
             stretches += _stretches(line, verdict)
     if stretches:
-        look = {"color": "var(--check)", "width": 12}
+        look = {"color": "var(--check)", "width": 14}
         points = _points(np.concatenate(stretches))
         traces.insert(
             0,
             points
             | {
                 "name": "stretch at fault",
-                "mode": "lines",
+                "mode": "lines+markers",
+                "marker": {"size": 14},
                 "line": look,
                 "opacity": 0.35,
                 "hoverinfo": "skip",
             },
         )
     extent = np.concatenate([list(position.values()), *(line.positions for line in lines.values())])
-    named = _with_room(
+    named = _name_places(
         {v.name: position[v.name] for v in verdicts if v.kind == "receiver" and v.name in position}, extent
     )
     for grade in reversed(SIGNS):
@@ -63,9 +64,7 @@ def map_figure(receivers: Rows, lines: Mapping[str, Line], verdicts: list[Verdic
                     },
                     "text": [verdict.name if verdict.name in named else "" for verdict in these],
                     "hovertext": [verdict.name for verdict in these],
-                    "textposition": "top center"
-                    if np.ptp(extent.real) > 2 * np.ptp(extent.imag)
-                    else "middle right",
+                    "textposition": [named.get(verdict.name, "top center") for verdict in these],
                     "cliponaxis": False,
                     "hovertemplate": f"%{{hovertext}}: {grade}<extra></extra>",
                     "customdata": [verdict.page for verdict in these],
@@ -85,17 +84,24 @@ def map_figure(receivers: Rows, lines: Mapping[str, Line], verdicts: list[Verdic
     )
 
 
-def _with_room(position: Mapping[str, complex], extent: Complexes) -> set[str]:
-    """The receivers whose names do not overlap. Of two that would, the earlier is named."""
+def _name_places(position: Mapping[str, complex], extent: Complexes) -> dict[str, str]:
+    """On which side of each receiver its name has room. The earlier ones come first; the rest get none."""
     width = max(np.ptp(extent.real), np.ptp(extent.imag), 1.0) / NAMES_ACROSS
-    placed: dict[str, complex] = {}
+    flat = np.ptp(extent.real) > 2 * np.ptp(extent.imag)
+    rising = np.mean((extent.real - extent.real.mean()) * extent.imag) > 0
+    slanted = ("bottom right", "top left") if rising else ("top right", "bottom left")
+    sides: dict[str, list[complex]] = {
+        side: [] for side in (("top center", "bottom center") if flat else slanted)
+    }
+    places = {}
     for name, at in position.items():
-        needed = width * max(len(name), 4) / 6
-        if all(
-            abs((at - other).real) > needed or abs((at - other).imag) > width / 2 for other in placed.values()
-        ):
-            placed[name] = at
-    return set(placed)
+        needed = width * max(len(name), 5) / 6
+        for side, taken in sides.items():
+            if all(abs((at - other).real) > needed or abs((at - other).imag) > width / 3 for other in taken):
+                taken.append(at)
+                places[name] = side
+                break
+    return places
 
 
 def _points(positions: Complexes) -> dict[str, Any]:

@@ -12,7 +12,8 @@ _LOOKS = {"xy": "circle", "yx": "square-open", "xx": "triangle-up", "yy": "trian
 
 def impedance_figure(impedance: Rows) -> Figure | None:
     """Error bars are one standard deviation."""
-    impedance = impedance.take(impedance["apparent_resistivity_ohm_m"] > 0)
+    size = np.hypot(impedance["real"], impedance["imag"])
+    impedance = impedance.take((size > 0) & (impedance["apparent_resistivity_ohm_m"] > 0))
     if not len(impedance):
         return None
     traces = []

@@ -49,8 +49,11 @@ def noise_figures(reach: Rows) -> tuple[dict[str, Figure], dict[str, Figure]]:
     return levels, gains
 
 
-def reach_figure(reach: Rows) -> Figure | None:
-    """The median over receivers, lines and sides of the farthest usable offset."""
+def reach_figure(reach: Rows, target_m: float | list[list[float]] | None) -> Figure | None:
+    """The median over receivers, lines and sides of the farthest usable offset.
+
+    The target is one offset, or pairs of frequency and offset.
+    """
     if not len(reach):
         return None
     by_method = dict(reach.by("method"))
@@ -61,6 +64,17 @@ def reach_figure(reach: Rows) -> Figure | None:
 
     towed = {"name": "Towed", "mode": "lines", "line": {"color": "var(--ink)", "dash": "dot", "width": 1}}
     traces = [medians(by_method.get(RAW, reach), "towed_m") | towed]
+    if target_m:
+        pairs = sorted(target_m) if isinstance(target_m, list) else [[0, target_m]]
+        frequencies = traces[0]["x"]
+        target = {
+            "x": frequencies,
+            "y": np.interp(frequencies, *np.transpose(pairs)) / 1000,
+            "name": "Target",
+        }
+        traces.append(
+            target | {"line": {"color": "var(--failed)", "dash": "dash"}, "marker": {"symbol": "star"}}
+        )
     for place, (method, label) in enumerate(METHODS.items()):
         if method in by_method:
             look = {"line": {"color": method_colour(method)}, "marker": {"symbol": place, "size": 8}}

@@ -14,7 +14,9 @@ from ..labels import FIELD_UNITS, METHODS, RAW, hertz, in_order, method_colour
 from ..rows import Rows
 from ..series import log10
 
-MOST_POINTS = 80_000  # of a line, and of a page; each takes 11 bytes
+# Points, of 11 bytes each.
+MOST_IN_THE_PAGE = 60_000
+MOST_IN_A_LINE = 100_000
 MOST_IN_A_CURVE = 1500
 MISSING = -32768
 
@@ -40,11 +42,11 @@ def offset_plots(
     components = sorted(fields.values("component"), key=COMPONENTS.index)
     methods = in_order(cleaned.values("method"))
 
-    entries, files, room = [], {}, MOST_POINTS * 1.1
+    entries, files, room = [], {}, MOST_IN_THE_PAGE
     for place, line in enumerate(lines):
         by_method = {RAW: raw[line]} | (dict(clean[line].by("method")) if line in clean else {})
         curves, points = _line_curves(by_method, frequencies)
-        if place == 0 or points <= room:
+        if points <= room:
             entries.append(curves)
             room -= points
         else:
@@ -70,7 +72,7 @@ def _line_curves(by_method: dict[str, Rows], frequencies: list[float]) -> tuple[
     """All curves end to end as 16-bit integers, which keep amplitude to 0.12% and phase to 0.005 degrees."""
     stacks = np.unique(by_method[RAW]["time"])
     total = sum(map(len, by_method.values()))
-    every = max(-(-total // MOST_POINTS), -(-len(stacks) // MOST_IN_A_CURVE))
+    every = max(-(-total // MOST_IN_A_LINE), -(-len(stacks) // MOST_IN_A_CURVE))
     spans, parts, start = {}, [], 0
     for method, rows in by_method.items():
         time = rows["time"]

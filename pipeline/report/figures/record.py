@@ -56,7 +56,7 @@ def overview_figure(overview: Rows, masks: Rows, navigation: Rows) -> Figure | N
     return figure(
         traces,
         axis("Time (UTC)", type="date", range=[str(end) for end in instants(span)]),
-        axis("Rms step between samples (counts)", log=True, domain=[0, 0.64]),
+        axis("Rms step (counts)", log=True, domain=[0, 0.64]),
         height=480,
         yaxis2=axis(
             type="category", categoryarray=lanes, domain=[0.68, 1], range=[len(lanes) - 0.5, -0.5], dtick=1

@@ -31,7 +31,7 @@ def typical_fields(profiles: Iterable[Profile]) -> Reference:
             if key in profile.curves:
                 sides[place, (profile.node > 0).astype(int), abs(profile.node)] = profile.curves[key]
         values = sides.reshape(-1, nodes)
-        phase = np.where(np.isnan(values), np.nan, values.imag)
+        phase = _phase(values)
         centre = np.angle(np.nansum(np.exp(1j * phase), axis=0))
         around = np.radians(wrap_degrees(np.degrees(phase - centre)))
         reference[key] = median(values.real) + 1j * (centre + median(around))
@@ -45,14 +45,14 @@ def field_sections(
     grid = _Grid(line, profiles)
     amplitudes, phases = {}, {}
     for kind, frequency in grid.keys:
-        anomaly: Complexes = grid.values(kind, frequency) - reference[kind, frequency][grid.node]
+        anomaly = grid.values(kind, frequency) - reference[kind, frequency][grid.node]
         if not np.isfinite(anomaly).any():
             continue
         label = f"{hertz(frequency)}, {METHODS[kind]}"
-        amplitude = grid.mean(anomaly.real / np.log(10))
+        amplitude = grid.mean(np.real(anomaly) / np.log(10))
         amplitudes[label] = grid.figure(log_heatmap(amplitude, "Amplitude / median", centred=True))
-        phase = np.degrees(np.arctan2(grid.mean(np.sin(anomaly.imag)), grid.mean(np.cos(anomaly.imag))))
-        phase[np.isnan(amplitude)] = np.nan
+        angle = _phase(anomaly)
+        phase = np.degrees(np.arctan2(grid.mean(np.sin(angle)), grid.mean(np.cos(angle))))
         limit = max(float(np.nanpercentile(abs(phase), 99)), 10.0)
         phases[label] = grid.figure(
             _heatmap(phase, "Phase − median (°)", -limit, limit) | {"colorscale": DIVERGING}
@@ -122,6 +122,11 @@ class _Grid:
     def figure(self, trace: dict[str, Any]) -> Figure:
         offset = axis("Offset (km)", range=self.offset_range, showgrid=False)
         return figure([trace | self.cells], self.midpoint_axis, offset)
+
+
+def _phase(logarithm: Complexes) -> Floats:
+    """A missing datum may be NaN in its real part alone."""
+    return np.where(np.isnan(logarithm), np.nan, logarithm.imag)
 
 
 def _heatmap(values: Floats, title: str, low: float, high: float) -> dict[str, Any]:
