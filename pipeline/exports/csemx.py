@@ -30,8 +30,8 @@ NOTES = f"""\
 # Written by seastack
 
 - Each tow position is a transmitter station, and `groups.csv` gives its line.
-- x is along the tow, y to its right and z down. A receiver that recorded tows in several directions has a
-  set of components for each, named after the line.
+- x is along the tow, y to its right and z down. Parallel and opposite lines share the first one's axes.
+  A receiver that recorded lines at other angles has a set of components for each, named after the line.
 - Electric receivers are nominal wires of {RECEIVER_WIRE_M:g} m, whatever the electrodes' true spacing.
 - `err_real` and `err_imag` are the measured noise alone. `ext_uncertainty`, also one sigma of each part,
   adds the multiplicative error of gains and navigation: weigh an inversion by that, or add a floor.

@@ -27,10 +27,12 @@ EMPTY = 1.0e32
 
 def plan(selection: Selection, path: Path) -> Plan:
     found = [
-        kept for one in soundings(selection, {"model"}) if (kept := _cut(one, selection)).frequency_hz.size
+        kept
+        for one in soundings(selection, far_offsets=True)
+        if (kept := _cut(one, selection)).frequency_hz.size
     ]
     if not found:
-        selection.refuse_empty("measured impedances")
+        selection.refuse_empty("impedances")
     if not selection.survey.crs:
         selection.notes.append("The survey has no crs, so LAT and LONG are 0; positions are in >INFO.")
     ids = selection.receiver_ids

@@ -21,7 +21,7 @@ MOST_ELECTRODES = 50_000  # each is an object in memory and a group in the file
 CONVENTIONS = (
     "Per unit source moment, exp(+iwt); x east, y north, z up. Magnetic data are minus the physical H "
     "in A/m, as emg3d models them. standard_deviation is the rms of the complex error. In receivers' names, "
-    "x is along the tow, y to its right and z down."
+    "x is along the line, y is 90 degrees clockwise from x, and z is down."
 )
 
 

@@ -1,13 +1,13 @@
 """A receiver's rows of the impedance table as tensors."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...stages.arrays import Complexes, Floats, rotation
 from ...stages.mt.tensor import ELEMENTS
-from .selection import Selection, values
+from .selection import Selection, listed, values
 
 
 @dataclass(frozen=True)
@@ -27,21 +27,31 @@ class Sounding:
         return np.where(spoilt, np.nan, np.nan_to_num(self.tensor) @ weights.T), noise
 
 
-def soundings(selection: Selection, excluded: Collection[str]) -> Iterator[Sounding]:
-    """Elements that have an error bar, but for those whose origin is `excluded`."""
-    dropped: set[str] = set()
+def soundings(selection: Selection, far_offsets: bool) -> Iterator[Sounding]:
+    """Elements that have an error bar and known axes. `far_offsets` admits a Z fitted to CSEM data."""
+    unoriented, fitted = [], []
     for rows in selection.impedances():
-        dropped |= set(rows["origin"].unique()) & set(excluded)
-        rows = rows[~rows["origin"].isin(excluded) & np.isfinite(values(rows) * rows["noise"].to_numpy())]
+        receiver, from_csem = rows["receiver"].iloc[0], rows["origin"] == "far_offsets"
+        if not rows["oriented"].all():
+            unoriented.append(receiver)
+            continue
+        if from_csem.any():
+            fitted.append(receiver)
+        rows = rows[(~from_csem | far_offsets) & np.isfinite(values(rows) * rows["noise"].to_numpy())]
         if rows.empty:
             continue
         frequency_hz, frequency = np.unique(rows["frequency_hz"], return_inverse=True)
         place = frequency, np.array([ELEMENTS.index(name) for name in rows["component"]])
         tensor, noise = (np.full((len(frequency_hz), 4), np.nan, kind) for kind in (complex, float))
         tensor[place], noise[place] = values(rows), rows["noise"]
-        origins = sorted(rows["origin"].dropna().unique())
-        yield Sounding(rows["receiver"].iloc[0], origins, frequency_hz, tensor, noise)
-    if dropped:
+        yield Sounding(receiver, sorted(rows["origin"].unique()), frequency_hz, tensor, noise)
+    if unoriented:
         selection.notes.append(
-            f"Left out impedances of origin {' and '.join(sorted(dropped))}, which are not MT measurements."
+            f"Left out the impedances of {listed(unoriented)}, whose heading is unknown. Give heading_deg in "
+            "the receivers table and run again, or use --to csv for Z on the sensors' own axes."
+        )
+    if fitted:
+        selection.notes.append(
+            f"{'Included' if far_offsets else 'Left out'} impedances of origin far_offsets, which are fitted "
+            f"to CSEM data and are no MT measurement: {listed(fitted)}."
         )

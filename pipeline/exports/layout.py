@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .names import distinct
-from .selection import Selection
+from .selection import Selection, values
+
+PARALLEL_DEG = 0.001  # a turn this small moves a crossline field by under 2e-5 of the inline one
 
 _SOURCE = [
     "time",
@@ -29,7 +31,8 @@ class Layout:
         their measured errors. Its `suffix` names the line where a receiver has several directions.
     sensors: a row for each component on those axes, with its `azimuth_deg` and `dip_deg`.
 
-    With `towards_deg`, axes that point away from that azimuth are turned round, which only changes signs.
+    Parallel and opposite lines share their axes, which only changes signs. Every x points within 90 degrees
+    of `towards_deg`, by default the first line's direction.
     `check_size` hears the numbers of sources, sensors and frequencies as they grow, and may raise.
     """
 
@@ -40,7 +43,8 @@ class Layout:
         towards_deg: float | None = None,
         check_size: Callable[[int, int, int], None] | None = None,
     ) -> None:
-        self.selection, self._min_snr, self._towards_deg = selection, min_snr, towards_deg
+        self.selection, self._min_snr = selection, min_snr
+        self._axes_deg = [selection.first_azimuth_deg if towards_deg is None else towards_deg % 360]
         sources, sensors, frequencies, self.count = [], [], set(), 0
         for rows in self._rows():
             sources = [pd.concat([*sources, rows[_SOURCE].drop_duplicates()]).drop_duplicates()]
@@ -74,17 +78,26 @@ class Layout:
     def _rows(self) -> Iterator[pd.DataFrame]:
         for rows in self.selection.fields(self._min_snr):
             # A datum without a position or an error bar cannot be modelled or weighed.
-            known = np.isfinite(rows[[*_SOURCE[2:], "x_azimuth_deg", "noise", "uncertainty"]].to_numpy()).all(
-                1
-            )
-            rows = rows[(rows["uncertainty"] > 0) & known & ((rows["real"] != 0) | (rows["imag"] != 0))]
-            if self._towards_deg is not None:
-                away = np.cos(np.radians(rows["x_azimuth_deg"] - self._towards_deg)) < 0
-                rows.loc[away & ~rows["component"].str.endswith("z"), ["real", "imag"]] *= -1
-                rows["x_azimuth_deg"] += 180 * away
-            rows["x_azimuth_deg"] = (rows["x_azimuth_deg"] % 360).round(6)
-            if len(rows):
-                yield rows
+            needed = rows[[*_SOURCE[2:], "x_azimuth_deg", "noise", "uncertainty"]].to_numpy()
+            rows = rows[
+                np.isfinite(needed).all(1) & (rows["uncertainty"].to_numpy() > 0) & (values(rows) != 0)
+            ]
+            if rows.empty:
+                continue
+            azimuths, which = np.unique(rows["x_azimuth_deg"], return_inverse=True)
+            shared, signs = np.array([self._shared_axis(azimuth) for azimuth in azimuths])[which].T
+            signs[rows["component"].str.endswith("z")] = 1
+            yield rows.assign(x_azimuth_deg=shared, real=signs * rows["real"], imag=signs * rows["imag"])
+
+    def _shared_axis(self, azimuth_deg: float) -> tuple[float, int]:
+        """The axis that this direction of tow takes, and -1 if the tow runs against it."""
+        for axis_deg in self._axes_deg:
+            if abs(np.sin(np.radians(azimuth_deg - axis_deg))) < np.radians(PARALLEL_DEG):
+                break
+        else:
+            away = np.cos(np.radians(azimuth_deg - self._axes_deg[0])) < 0
+            self._axes_deg.append(axis_deg := (azimuth_deg + 180 * away) % 360)
+        return axis_deg, round(np.cos(np.radians(azimuth_deg - axis_deg)))
 
     def _name_sources(self, sources: pd.DataFrame) -> pd.DataFrame:
         # By time and not by count, so that a position has the same name whatever the cuts.

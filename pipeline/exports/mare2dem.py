@@ -208,7 +208,7 @@ def _mt_data(selection: Selection, profile: Profile) -> MtData | None:
     )
     receivers, parts = [], []
     # A Z that was fitted to the far offsets would count those CSEM data twice.
-    for sounding in soundings(selection, {"model", "far_offsets"}):
+    for sounding in soundings(selection, far_offsets=False):
         tensor, noise = sounding.rotated(profile.strike_deg)
         usable = (
             selection.clear_of_noise(tensor, noise, MIN_SNR) & (tensor != 0) & ((noise > 0) | (floor > 0))

@@ -49,16 +49,12 @@ class Selection:
     @property
     def first_azimuth_deg(self) -> float:
         """The direction of the first of the chosen lines to be towed."""
-        return float(self._recorded["x_azimuth_deg"][self._recorded["line"].isin(self._lines)].iloc[0])
+        chosen = self._recorded["line"].isin(self._lines)
+        return float(self._recorded["x_azimuth_deg"][chosen].iloc[0])
 
     def fields(self, min_snr: float = 0.0) -> Iterator[pd.DataFrame]:
         """Each receiver's fields or cleaned data that pass the cuts. `min_snr` is the format's default."""
         options = self.options
-        if not self.has_fields:
-            raise InputError(
-                f"{self.results.folder} has no CSEM fields for these receivers. "
-                "Export impedances with --to edi, mare2dem or csv."
-            )
         wanted = {"line": self._lines, "frequency_hz": self._frequencies, "component": self._components}
         for name in self.receivers:
             rows = self.results.table("fields" if options.method == "raw" else "cleaned", name)
@@ -84,14 +80,14 @@ class Selection:
     def refuse_empty(self, what: str) -> NoReturn:
         cuts = [flag(name) for name in self.options.given if name in CUTS]
         remedy = f"Loosen {', '.join(cuts)}." if cuts else "`seastack report` shows what the run found."
-        raise InputError(f"{self.results.folder} has no {what} to export. {remedy}")
+        raise InputError(f"{self.results.folder} has no {what} to export. {remedy}", *self.notes)
 
     def _choose_receivers(self) -> list[str]:
         status = self.results.manifest.receivers
         chosen = self._known("receiver", self.options.receivers, self.results.receivers)
         for state, effect in {"failed": "Left out", "pending": "Left out", "warning": "Included"}.items():
             if names := [name for name in chosen if status[name] == state]:
-                self.notes.append(f"{effect}, with status {state}: {_listed(names)}.")
+                self.notes.append(f"{effect}, with status {state}: {listed(names)}.")
         usable = [name for name in chosen if status[name] not in ("failed", "pending")]
         if not usable:
             raise InputError(f"{self.results.folder} has no processed receiver to export.", *self.notes)
@@ -99,6 +95,11 @@ class Selection:
 
     @cached_property
     def _lines(self) -> list[str]:
+        if not self.has_fields:
+            raise InputError(
+                f"{self.results.folder} has no CSEM fields for these receivers. "
+                "Export impedances with --to edi, mare2dem or csv."
+            )
         return self._known("line", self.options.lines, list(self._recorded["line"].unique()))
 
     @cached_property
@@ -120,10 +121,10 @@ class Selection:
     def _known(self, kind: str, wanted: tuple[str, ...], known: list[str]) -> list[str]:
         if unknown := [name for name in wanted if name not in known]:
             raise InputError(
-                f"--{kind}: {self.results.folder} has no {kind} {_listed(unknown)}. It has {_listed(known)}."
+                f"--{kind}: {self.results.folder} has no {kind} {listed(unknown)}. It has {listed(known)}."
             )
         return [name for name in known if not wanted or name in wanted]
 
 
-def _listed(names: list[str], most: int = 20) -> str:
+def listed(names: list[str], most: int = 10) -> str:
     return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most} more" if names[most:] else "")

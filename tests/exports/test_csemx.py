@@ -97,11 +97,11 @@ def test_an_archive_of_one_line_has_the_conventional_components(known, tmp_path)
     assert times == ["2025-06-14T23:00:00Z", "2025-06-14T23:10:00.5Z", "2025-06-14T23:20:01Z"]
 
 
-def test_a_line_towed_both_ways_keeps_its_directions_apart(tmp_path):
+def test_a_line_towed_both_ways_has_one_set_of_components(tmp_path):
     run = write_run(tmp_path / "run", known_tables(lines=("L", "L", "L_2")))
     export(run, "csemx", tmp_path / "bundle")
     assert csemx.validate(tmp_path / "bundle", full=True) == ([], [])
-    assert len(pd.read_csv(tmp_path / "bundle/rx.csv")) == 2 * 3 * 6
+    assert len(pd.read_csv(tmp_path / "bundle/rx.csv")) == 2 * 2 * 6
 
 
 @pytest.mark.parametrize("crs", ["+proj=utm +zone=34 +datum=WGS84", "EPSG:32634+5773"])

@@ -72,15 +72,21 @@ def test_seastack_reads_back_the_same_tensor_and_errors(mt_only, tmp_path):
     assert_allclose(found.noise[:, 0, 1], MT_NOISE * np.sqrt(2 * np.pi * MT_HZ * MU_0 * TE_OHM_M), rtol=1e-7)
 
 
-def test_modelled_and_noisy_tensors_are_left_out_and_missing_elements_are_empty(tmp_path):
+def test_noisy_tensors_are_left_out_and_missing_elements_are_empty(tmp_path):
     tables = known_tables(["R1"])
     rows = tables["impedance"]
-    rows.loc[rows["frequency_hz"] == 0.75, "origin"] = "model"
     rows.loc[rows["frequency_hz"] == 0.001, "noise"] *= 500
     rows.loc[(rows["frequency_hz"] == 0.25) & (rows["component"] == "xx"), "real"] = np.nan
     done = export(write_run(tmp_path / "run", tables), "edi", tmp_path / "edi", min_snr=2)
-    assert_allclose(read(done.files[0]).period, [4, 100])
+    assert_allclose(read(done.files[0]).period, [4 / 3, 4, 100])
     assert done.files[0].read_text().count("1.00000000E+32") == 3
+
+
+def test_a_tensor_on_unknown_axes_is_not_passed_off_as_north(tmp_path):
+    tables = known_tables()
+    tables["impedance"]["oriented"] = False
+    with pytest.raises(InputError, match="'R1', 'R2', whose heading is unknown"):
+        export(write_run(tmp_path / "run", tables), "edi", tmp_path / "edi")
 
 
 def test_one_file_cannot_hold_two_receivers(known, tmp_path):

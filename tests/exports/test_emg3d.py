@@ -43,7 +43,7 @@ def test_the_deviation_is_that_of_the_complex_datum(known, tmp_path, name, floor
 def test_a_survey_too_large_to_hold_is_refused(known, tmp_path, monkeypatch):
     monkeypatch.setitem(writer.MOST_CELLS, ".h5", 100)
     with pytest.raises(
-        InputError, match=r"at least 9 sources x 18 receiver components x 2 frequencies.*--line"
+        InputError, match=r"at least 9 sources x 12 receiver components x 2 frequencies.*--line"
     ):
         export(known, "emg3d", tmp_path / "a.h5")
     assert exported(known, tmp_path / "a.h5", lines=["L1"]).size == 72

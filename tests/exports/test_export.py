@@ -12,6 +12,7 @@ from seastack.pipeline.commands.export import command
 from seastack.pipeline.errors import InputError
 from seastack.pipeline.exports import FORMATS, export, plans
 from seastack.pipeline.exports.options import Options, flag
+from support.emdata import read_emdata
 from support.known_run import known_tables, write_run
 
 PATHS = [
@@ -138,6 +139,19 @@ def test_an_export_can_follow_one_that_died_between_record_and_file(known, tmp_p
         export(known, "csv", tmp_path / "a.csv", lines=["L1"])
     export(known, "csv", tmp_path / "a.csv", lines=["L2"])
     assert set(pd.read_csv(tmp_path / "a.csv")["line"]) == {"L2"}
+
+
+@pytest.mark.parametrize("to", FORMATS)
+def test_a_processed_survey_needs_no_options(processed, tmp_path, to):
+    done = export(processed.folder, to, tmp_path / "a")
+    if to == "edi":
+        assert [path.stem for path in done.files] == processed.receivers
+    elif to == "csv":
+        assert len(pd.read_csv(done.files[0])) == processed.table("fields")["real"].count()
+    elif to == "mare2dem":
+        assert {28, 24, 37, 32, 123, 104, 125, 106} <= set(read_emdata(done.files[0])["Data"][:, 0])
+    else:
+        assert done.summary.startswith(f"{processed.table('fields')['real'].count():,} data")
 
 
 def test_failed_receivers_are_left_out_and_named(tmp_path):

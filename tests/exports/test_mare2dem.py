@@ -127,13 +127,16 @@ def test_a_dead_channel_costs_only_the_modes_that_need_it(tmp_path):
     assert "MT Receivers" not in exported(run, tmp_path)
 
 
-@pytest.mark.parametrize("origin", ["model", "far_offsets"])
-def test_an_impedance_that_is_no_mt_measurement_is_left_out(tmp_path, origin):
+@pytest.mark.parametrize(
+    ("column", "value", "reason"),
+    [("origin", "far_offsets", "no MT measurement"), ("oriented", False, "heading is unknown")],
+)
+def test_an_impedance_that_would_mislead_is_left_out(tmp_path, column, value, reason):
     tables = known_tables()
-    tables["impedance"].loc[tables["impedance"]["receiver"] == "R1", "origin"] = origin
+    tables["impedance"].loc[tables["impedance"]["receiver"] == "R1", column] = value
     done = export(write_run(tmp_path / "run", tables), "mare2dem", tmp_path / "a.emdata")
     assert [row[-1] for row in read_emdata(done.files[0])["MT Receivers"]] == ["R2"]
-    assert any(origin in note for note in done.notes)
+    assert any(reason in note and "R1" in note for note in done.notes)
 
 
 def test_noise_is_cut_by_default_and_crossing_lines_are_noted(tmp_path):

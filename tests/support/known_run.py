@@ -18,7 +18,11 @@ DEPTHS_M, RESISTIVITIES = [0, WATER_M, 1000, 1100], [2e14, 0.3, 1.5, 50, 2]
 FREQUENCIES_HZ = [0.25, 0.75]
 CRS = "EPSG:32634"  # the receivers are far from its meridian, so true and grid north differ by 2.3 degrees
 SITES = [(589_300.0, 7_941_300.0), (589_790.0, 7_941_960.0)]  # easting, northing
-LINES = [(35.0, 120.0), (215.0, -200.0), (110.0, 60.0)]  # azimuth; distance to the right of the first site
+LINES = [
+    (35.0, 120.0),
+    (215.00001, -200.0),
+    (110.0, 60.0),
+]  # azimuth; distance to the right of the first site
 ALONG_M = [-3000.0, -1400.0, 2100.0]
 NOISE, UNCERTAINTY = 0.01, 0.03  # as shares of each field
 COMPONENTS = {"ex": (0, 0), "ey": (90, 0), "ez": (0, 90), "hx": (0, 0), "hy": (90, 0), "hz": (0, 90)}
@@ -146,5 +150,6 @@ def _impedance():
             "imag": tensor.imag,
             "noise": np.repeat(MT_NOISE * np.sqrt(2 * np.pi * MT_HZ * MU_0 * TE_OHM_M), 4),
             "origin": "remote_reference",
+            "oriented": True,
         }
     )
