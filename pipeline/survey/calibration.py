@@ -71,6 +71,13 @@ def load_channels(survey: Survey, receiver: Receiver, recording: Recorded) -> tu
         )
     if problems:
         raise InputError(*problems)
+    unused = unknown + [entry.code for entry in chosen if not entry.response and entry.component != "none"]
+    if unused and (lacking := {"ex", "ey", "hx", "hy"} - components):
+        note = (
+            f"{receiver.name} has no {', '.join(sorted(lacking))}, while the recorded {', '.join(unused)} "
+            f"have no calibration as E or H in {entries[0].place.partition(', ')[0]}."
+        )
+        channels[0] = replace(channels[0], notes=(*channels[0].notes, note))
     return tuple(sorted(channels + _absent(entries, recording, components), key=lambda c: c.component))
 
 
@@ -88,7 +95,7 @@ def _embedded(survey: Survey, receiver: Receiver) -> tuple[Channel, ...]:
 
 
 def _is_for(entry: Calibration, code: str) -> bool:
-    return folded(code) in (folded(entry.code), folded(f"{entry.location}.{entry.code}"))
+    return folded(code) == folded(entry.code)
 
 
 def _for_record(entries: Sequence[Calibration], spans: Floats) -> Calibration:
@@ -109,6 +116,11 @@ def _for_record(entries: Sequence[Calibration], spans: Floats) -> Calibration:
     for entry in used:
         if entry.problem:
             raise InputError(f"{entry.place}: {entry.problem}")
+        if not entry.agrees_with(best) and entry.location != best.location:
+            raise InputError(
+                f"{best.place}: the location codes '{best.location}' and '{entry.location}' are calibrated "
+                "differently. Export the file with the recorded one alone."
+            )
         if not entry.agrees_with(best):
             change = max(entry.start_s, best.start_s)
             when = f", one of them from {iso(change)}" if math.isfinite(change) else ""

@@ -97,10 +97,11 @@ class Grid:
 
     def _check_crs(self, name: str) -> None:
         import pyproj
+        from pyproj.exceptions import CRSError
 
         try:
             crs = pyproj.CRS(name).to_2d()
-        except pyproj.exceptions.CRSError:
+        except CRSError:
             raise InputError(
                 f"{self._place}: `crs` {shown(name)} is not known. Give a code such as "
                 '"EPSG:32631" (UTM 31N).'
@@ -137,7 +138,7 @@ class Grid:
         factors = self._factors(easting[rows], northing[rows])
         scales = np.array([factors.meridional_scale, factors.parallel_scale])
         errors = np.nan_to_num(np.abs(scales - 1).max(axis=0), nan=np.inf, posinf=np.inf)
-        worst, place = errors.max(), table.place(rows[errors.argmax()])
+        worst, place = errors.max(), table.place(int(rows[errors.argmax()]))
         if worst > _SCALE_ERROR_REFUSED:
             raise InputError(
                 f"{place}: this position lies where {shown(self.crs)} does not keep distances true. "

@@ -1,6 +1,7 @@
 """survey.toml and all that it names, into a Survey."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -33,7 +34,22 @@ def inspect_survey(path: Path) -> tuple[Survey, list[str]]:
     """As much of the survey as can be read, and the problems of the rest."""
     text = open_toml(path / "survey.toml" if (path / "survey.toml").is_file() else path)
     loader = _Loader(text, text.path.parent, inputs=[text.path])
-    return loader.survey(), list(dict.fromkeys(loader.problems))
+    return loader.survey(), _condensed(loader.problems)
+
+
+def _condensed(problems: list[str]) -> list[str]:
+    """One message for a fault that recurs down a table."""
+    alike: dict[tuple[str, ...], list[tuple[str, str]]] = {}
+    for problem in dict.fromkeys(problems):
+        match = re.fullmatch(r"(.*?), line (\d+)(?:, channel [^:]*)?: (.*)", problem)
+        alike.setdefault(match.group(1, 3) if match else (problem,), []).append(
+            (problem, match[2] if match else "")
+        )
+    return [
+        first
+        + (f" Likewise line{'s' * (len(rest) > 1)} {', '.join(line for _, line in rest)}." if rest else "")
+        for (first, _), *rest in alike.values()
+    ]
 
 
 @dataclass

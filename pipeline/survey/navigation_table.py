@@ -120,7 +120,7 @@ def _check_against(receivers: Sequence[Receiver], log: Navigation, table: Table,
             "Check that both tables use one grid, and that easting and northing are not swapped."
         )
     if len(rows := np.flatnonzero(buried >= 0)):
-        row, receiver = rows[0], receivers[buried[rows[0]]]
+        row, receiver = rows[0], receivers[int(buried[rows[0]])]
         distance = np.hypot(
             log.easting_m[row] - receiver.easting_m, log.northing_m[row] - receiver.northing_m
         )

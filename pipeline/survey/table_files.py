@@ -112,7 +112,7 @@ class _BadRowsError(InputError):
 
 
 def _read(path: Path, data: bytes, layout: Layout, max_rows: int) -> Table:
-    if not data.strip():
+    if not data or data.isspace():
         raise InputError(f"{path}: the file is empty. Save the table again.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook. Save it as plain .xlsx or CSV.")
@@ -154,12 +154,9 @@ def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: 
         return [texts for column, texts in cells.columns.items() if column.kind == kind]
 
     marks, style = Marks(of_kind("number")), DateStyle(of_kind("time"))
-    plain = {
-        column: [_plain_numbers(chunk) for chunk in texts.chunks]
-        for column, texts in cells.columns.items()
-        if column.kind == "number"
-    }
-    all_plain = all(part is not None for parts in plain.values() for part in parts)
+    plain = _all_numbers(cells, _plain_numbers)
+    if not plain and not any(any_match(texts, ".") for texts in marks.columns) and marks.shows(","):
+        plain = _all_numbers(cells, lambda chunk: _plain_numbers(_with_points(chunk)))
     values: dict[str, np.ndarray] = {}
     sound = np.ones(len(cells.lines), bool)
     problems, warnings = list(cells.problems), header.warnings + cells.warnings
@@ -176,7 +173,9 @@ def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: 
             values[column.name] = _numbers(texts, column, parts, partial(parse_time, style=style), faults)
         else:
             slow = partial(parse_number, column=column, table=marks, own=Marks([texts]))
-            parts = plain.pop(column) if all_plain else (_marked_numbers(c, marks) for c in texts.chunks)
+            parts = (
+                plain.pop(column) if column in plain else (_marked_numbers(c, marks) for c in texts.chunks)
+            )
             values[column.name] = _numbers(texts, column, parts, slow, faults)
         for row, fault in sorted(faults)[:MAX_PROBLEMS]:
             cell = texts[row].as_py().strip()
@@ -207,12 +206,27 @@ def _plain_numbers(chunk: pa.Array) -> Floats | None:
     return None
 
 
+def _all_numbers(cells: Cells, convert: Callable[[pa.Array], Floats | None]) -> dict[Column, list[Floats]]:
+    """The chunks of every column of numbers; nothing if any fails."""
+    found: dict[Column, list[Floats]] = {}
+    for column, texts in cells.columns.items():
+        for chunk in texts.chunks if column.kind == "number" else ():
+            if (part := convert(chunk)) is None:
+                return {}
+            found.setdefault(column, []).append(part)
+    return found
+
+
+def _with_points(chunk: pa.Array) -> pa.Array:
+    return pc.call_function("replace_substring", [chunk], pc.ReplaceSubstringOptions(",", "."))
+
+
 def _marked_numbers(chunk: pa.Array, marks: Marks) -> Floats | None:
     """For a table in which 1.234 is not sure to be a little over one."""
     if "," in marks.decimal and any_match(chunk, "."):
         return None
     if marks.decimal == {","}:
-        chunk = pc.call_function("replace_substring", [chunk], pc.ReplaceSubstringOptions(",", "."))
+        chunk = _with_points(chunk)
     return _plain_numbers(pc.call_function("utf8_trim_whitespace", [chunk]))
 
 

@@ -136,6 +136,7 @@ def test_a_recorded_channel_is_never_dropped_in_silence(tmp_path):
 def test_other_sensors_are_ignored_and_absent_ones_are_kept(tmp_path):
     channels = by_component(write_survey(tmp_path), ("bq1", "BDH", "BFZ"))
     assert [channel.code for channel in channels.values()] == ["bq1", "BQ2", "BF1", "BF2"]
+    assert "the recorded BDH, BFZ have no calibration" in channels["ex"].notes[0]
 
 
 def test_miniseed_needs_a_calibration(tmp_path):

@@ -206,6 +206,10 @@ def test_problems_of_all_files_come_together(load):
     assert len(message.split("\n")) == 7
 
 
+def test_a_fault_that_recurs_is_told_once(load):
+    assert refusal(load, (CHANNELS, "uV/m", "")).endswith("Likewise lines 3, 6, 7.")
+
+
 def test_already_stacked_data(tmp_path):
     touch(tmp_path, "nc/b.nc", "nc/a.nc")
     (tmp_path / TOML).write_text('name = "s"\n[sea]\nresistivity_ohm_m = 0.3\n[receivers]\ndata = "nc/*.nc"')

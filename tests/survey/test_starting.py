@@ -8,7 +8,8 @@ import pytest
 
 from seastack.pipeline.cli import main
 from seastack.pipeline.survey.load import load_survey
-from support.surveys import NAVIGATION, START, write_series, write_survey
+from support.recordings import counts, write_scripps, write_text
+from support.surveys import NAVIGATION, RECEIVERS, START, SURVEY, write_series, write_survey
 
 
 @pytest.fixture
@@ -145,3 +146,34 @@ def test_init_overwrites_nothing(seastack, tmp_path):
         "survey.toml"
     ]
     assert seastack("init", tmp_path / "nowhere")[0] == 2
+
+
+def test_check_survives_any_one_wrong_line(seastack, tmp_path):
+    write_series(tmp_path / "raw/R1/a.mseed", "R1", seconds=600)
+    for line in filter(None, SURVEY.split("\n")):
+        key = line.partition(" = ")[0]
+        for wrong in ("", f"{key} = [-1]", f'{key} = "?"'):
+            path = write_survey(tmp_path, ("survey.toml", f"{line}\n", f"{wrong}\n"))
+            harmless = (wrong == "" and key in ("crs", "north")) or wrong == 'name = "?"'
+            assert seastack("check", path)[0] == (0 if harmless else 2), wrong or line
+
+
+def test_init_pairs_a_logger_s_channels_with_their_responses(seastack, tmp_path):
+    for name in ("Rx01", "Rx02"):
+        write_scripps(tmp_path / f"{name}.bin", np.stack([counts(1660, seed) for seed in range(2)]))
+        for channel in ("ch1", "ch2"):
+            (tmp_path / f"{name}_{channel}_a.rsp").write_text("gain 1\n0.01 1 0\n10 1 0\n")
+    seastack("init", tmp_path)
+    assert 'data = "{receiver}.bin"' in (tmp_path / "survey.toml").read_text(encoding="utf-8")
+    assert (tmp_path / "channels.csv").read_text().split()[3] == "Rx02,ch1,,,,Rx02_ch1_a.rsp"
+
+
+def test_init_tells_text_records_from_tables(seastack, tmp_path):
+    for name in ("A", "B"):
+        (tmp_path / name).mkdir()
+        write_text(tmp_path / name / "day.csv", {code: counts(500) for code in ("ex", "by")})
+    (tmp_path / "deck.csv").write_text(RECEIVERS)
+    seastack("init", tmp_path)
+    draft = (tmp_path / "survey.toml").read_text(encoding="utf-8")
+    assert 'data = "{receiver}/*.csv"' in draft and 'table = "deck.csv"' in draft
+    assert (tmp_path / "channels.csv").read_text().split()[1:3] == ["A,by,hy,,,", "A,ex,ex,,,"]

@@ -90,7 +90,8 @@ def _calibration(table: Table, row: int, origin: str, shapes: tuple[Tabulated, .
         problems.append(f"`unit` {shown(unit_name)} does not go with the component {component}. Correct one.")
     if unit is None:
         hint = did_you_mean(unit_name, re.split(", | or ", EXAMPLES), 0.8)
-        problems.append(f"`unit` {shown(unit_name or ' ')} is not a unit of field. Use {EXAMPLES}.{hint}")
+        fault = f"{shown(unit_name)} is not a unit of field" if unit_name else "is blank"
+        problems.append(f"`unit` {fault}. Use {EXAMPLES}.{hint}")
     if not 1e-100 < abs(scale) < 1e100:
         problems.append(
             "`scale` is blank or 0. Give the field of one count; a spreadsheet may have rounded it."

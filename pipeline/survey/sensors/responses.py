@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -87,18 +87,18 @@ class Cascade:
     gain: float
     shapes: tuple[Shape, ...] = ()
 
-    @cached_property
+    @property
     def band_hz(self) -> tuple[float, float]:
         tables = [shape.log_frequency for shape in self.shapes if isinstance(shape, Tabulated)]
         low = max((math.exp(table[0]) for table in tables), default=0.0)
         high = min((math.exp(table[-1]) for table in tables), default=math.inf)
         return low * (1 - _ROUNDING), high * (1 + _ROUNDING)
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(np.float64(self.gain).tobytes())
         for shape in self.shapes:
-            for part in astuple(shape):
+            for part in (getattr(shape, field.name) for field in fields(shape)):
                 digest.update(f"{type(shape).__name__}{np.shape(part)}".encode() + np.asarray(part).tobytes())
         return digest.hexdigest()[:32]
 
@@ -108,4 +108,5 @@ class Cascade:
         with np.errstate(divide="ignore", invalid="ignore"):  # a pole at 0 Hz
             for shape in self.shapes:
                 response = response * shape(frequency)
-        return np.where((frequency >= self.band_hz[0]) & (frequency <= self.band_hz[1]), response, np.nan)
+        low, high = self.band_hz
+        return np.where((frequency >= low) & (frequency <= high), response, np.nan)

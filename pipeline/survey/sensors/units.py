@@ -39,7 +39,7 @@ def field_unit(text: str) -> tuple[str, float] | None:
 
 def field_of_code(code: str) -> str | None:
     """ "e" or "h", if a channel's code says so: SEED's ?Q? and ?F?, or Ex, Hy, Bz and the like."""
-    code = code.rpartition(".")[2].lower()
+    code = code.lower()
     if re.fullmatch(r"[a-z]q[a-z0-9]|e[xyz]", code):
         return "e"
     return "h" if re.fullmatch(r"[a-z]f[a-z0-9]|[hb][xyz]", code) else None

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -40,6 +41,10 @@ def write_draft(folder: Path) -> list[str]:
     return [*draft.found, *warnings, "", "Still to do:", *(f"- {task}" for task in draft.tasks)]
 
 
+def _count(things: Sized, noun: str) -> str:
+    return f"{len(things)} {noun}{'s' * (len(things) != 1)}"
+
+
 @dataclass
 class _Draft:
     folder: Path
@@ -55,7 +60,7 @@ class _Draft:
         self.lines += ["# Complete the lines marked TODO and remove their #, then run `seastack check`.", ""]
         self._key("name", self.folder.resolve().name or "survey", "shown in reports and exports")
         if "stacked" in files and not self.contents.series:
-            self.found.append(f"Found {len(files['stacked'])} files of already stacked data.")
+            self.found.append(f"Found {_count(files['stacked'], 'file')} of already stacked data.")
             self._example("crs", "EPSG:32631", "the files' map projection, which some exports need")
             self._sea(needed=True)
             self.lines += ["", "[receivers]"]
@@ -67,7 +72,7 @@ class _Draft:
         if self.contents.series:
             pattern, groups, exact = receiver_glob(self.folder, self.contents.series)
         self.found.append(
-            f"Found {len(self.contents.series)} files of time series, from {len(groups)} receivers."
+            f"Found {_count(self.contents.series, 'file')} of time series, from {_count(groups, 'receiver')}."
         )
         positions = {} if "receivers" in files else facts.positions(files.get("stationxml", []), groups)
         has_source = bool("navigation" in files or self.contents.current)
@@ -172,7 +177,7 @@ class _Draft:
         else:
             self._example("navigation", "navigation.csv", columns.replace(",", ", "))
         if current:
-            self.found.append(f"Found {len(current)} files of the source's current.")
+            self.found.append(f"Found {_count(current, 'file')} of the source's current.")
             paths = [index.path for index in current]
             self._glob("current", paths, "the measured current, stamped in true UTC")
             self._to_do("amperes_per_count", 0.1, "the scale of the measured current")

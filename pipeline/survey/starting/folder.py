@@ -182,7 +182,7 @@ def _generalised(paths: Sequence[Parts]) -> str:
 
 def _covering(names: Sequence[str], is_file: bool, open_ended: bool = False) -> str:
     """Leaves out dates and counters that the names happen to share, so that later files match too."""
-    if len(set(names)) == 1 and not open_ended:
+    if len(set(names)) == 1 and not open_ended and not (is_file and PLACEHOLDER in names[0]):
         return glob.escape(names[0])
     suffixes = {Path(name).suffix.lower() for name in names}
     end = glob.escape(suffixes.pop()) if is_file and len(suffixes) == 1 else ""

@@ -41,11 +41,14 @@ class Marks:
 
     @cached_property
     def decimal(self) -> set[str]:
-        return {mark for mark in _OTHER if self._any(mark, _decimal(mark)) or self._groups(mark)}
+        return {mark for mark in _OTHER if self.shows(mark) or self._groups(mark)}
 
     @cached_property
     def grouped(self) -> bool:
         return any(map(self._groups, _OTHER))
+
+    def shows(self, decimal: str) -> bool:
+        return self._any(decimal, _decimal(decimal))
 
     def _groups(self, decimal: str) -> bool:
         return self._any(_OTHER[decimal], _grouped(decimal))

@@ -105,7 +105,7 @@ def read_header(path: Path, row: Row, separator: str, layout: Layout) -> Header:
 
 
 def plain_cells(data: bytes, header: Header) -> Cells | None:
-    """The quick way, for a large UTF-8 file with one whole row on every line. None for any other."""
+    """The quick way, for UTF-8 with one whole row, or nothing, on every line. None for any other."""
     if header.separator == " " or not header.titles[-1] or (b"#" in data and re.search(rb'\n[ "]*#', data)):
         return None
     if b'"' in data and b' "' in data:  # Arrow would keep these quotation marks
@@ -122,10 +122,13 @@ def plain_cells(data: bytes, header: Header) -> Cells | None:
         table = _arrow(body, len(header.titles), header.places.values(), header.separator, False)
     except pa.ArrowInvalid:
         return None
-    if table.num_rows != np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")) + 1:
+    codes = np.frombuffer(body, np.uint8)
+    starts = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
+    filled = np.flatnonzero((codes[starts] != ord("\n")) & (codes[starts] != ord("\r")))
+    if table.num_rows != len(filled):
         return None
     columns = {column: table[str(index)] for column, index in header.places.items()}
-    return Cells(columns, np.arange(table.num_rows) + header.line + 1)
+    return Cells(columns, filled + header.line + 1)
 
 
 def tidy_cells(path: Path, rows: Iterable[Row], header: Header, max_rows: int) -> Cells:
