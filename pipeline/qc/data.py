@@ -5,15 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ...stages.arrays import Complexes, Floats, Integers, rotation
+from ...stages.arrays import Booleans, Complexes, Floats, Integers, rotation
 from ...stages.mt.tensor import ELEMENTS
 from ...stages.navigation import Navigation, Tow
+from ...stages.qc.series import merged
+from ...stages.qc.tow import jumps
 from ...stages.stacks import COMPONENTS, Geometry
 from ..report.rows import Rows
 from ..results import Results
-from .findings import distance, period
+from .findings import period
 
 HORIZONTAL = COMPONENTS[:4]
+RETURNS_WITHIN_S = 3600.0  # two jumps of the log this close are taken as a leap away and back
 SOURCE_COLUMNS = [field.name for field in fields(Geometry) if field.name.startswith("source_")]
 
 
@@ -45,15 +48,28 @@ class SourceLog:
     def position_at(self, time_s: Floats) -> Complexes:
         return np.interp(time_s, self.navigation.time_s, self.position_m)
 
-    def stretch(self, line: str, start_s: float, end_s: float) -> str:
-        """Words for a stretch of a line: how far from its start, and when it was towed."""
+    def jumps(self, line: str, least_m: float) -> tuple[Floats, float]:
+        """The stretches of a line in which the logged position leaps, and the largest leap."""
+        spans, largest = [np.zeros((0, 2))], 0.0
+        for tow in (tow for tow in self.tows if tow.line == line):
+            rows = self.rows_of(tow)
+            time_s = self.navigation.time_s[rows]
+            sizes = jumps(time_s, self.position_m[rows], self.navigation.depth_m[rows])
+            sizes[self.navigation.gap_after[rows.start : rows.stop - 1]] = 0
+            steps = np.flatnonzero(sizes > least_m)
+            spans.append(merged(time_s[np.stack([steps, steps + 1], 1)], RETURNS_WITHIN_S))
+            largest = max(largest, sizes.max())
+        return np.concatenate(spans), largest
+
+    def again(self, line: str, start_s: float, end_s: float) -> str:
+        """The words after "tow" that name a stretch: how far from the line's start, and when it was towed."""
         tows = [tow for tow in self.tows if tow.line == line]
         if not tows:
-            return f"the stretch of {line} that was towed {period(start_s, end_s)}"
+            return f"{line} again where it was towed from {period(start_s, end_s)}"
         origin, *ends = self.position_at(np.array([tows[0].start_s, start_s, end_s]))
         near, far = np.sort(((np.array(ends) - origin) * np.exp(-1j * np.radians(tows[0].azimuth_deg))).real)
         near, far = max(100 * np.floor(near / 100), 0), 100 * np.ceil(far / 100)
-        return f"{line} from {distance(near)} to {distance(far)} after its start (towed {period(start_s, end_s)})"
+        return f"{line} again from {near / 1000:.1f} to {far / 1000:.1f} km along it (towed {period(start_s, end_s)})"
 
 
 class ReceiverData:
@@ -103,7 +119,7 @@ class ReceiverData:
 
     @cached_property
     def _fields(self) -> Rows:
-        columns = "line time frequency_hz component offset_m x_azimuth_deg real imag noise"
+        columns = "line time frequency_hz component offset_m x_azimuth_deg real imag noise segments"
         return self.read("fields", " ".join([columns, *SOURCE_COLUMNS]))
 
     @cached_property
@@ -164,6 +180,16 @@ class ReceiverData:
     def raw(self) -> tuple[Complexes, Floats]:
         """Values and noise, in the towline frame."""
         return self._gridded(self._fields)
+
+    @cached_property
+    def unmasked(self) -> Booleans:
+        """Which stacks have all their segments, in E and in H. Only their covariance is undiluted."""
+        rows = self._fields.where("component", *HORIZONTAL)
+        stack, segments = self.places(rows)[0], rows["segments"]
+        fewest, most = np.full(len(self.geometry), np.inf), np.zeros(len(self.geometry))
+        np.minimum.at(fewest, stack, segments.astype(float))
+        np.maximum.at(most, stack, segments.astype(float))
+        return (fewest == most) & (most >= most.max(initial=0) - 1)
 
     @cached_property
     def inline(self) -> dict[str, tuple[Floats, Floats]]:

@@ -7,15 +7,14 @@ import numpy as np
 from ...schemas.qc import QcConfig
 from ...stages.arrays import Booleans, Floats
 from ...stages.navigation import Tow
-from ...stages.qc.series import merged, running_median, runs, total
-from ...stages.qc.tow import jumps, sideways
+from ...stages.qc.series import merged, running_median, runs, total, within
+from ...stages.qc.tow import sideways
 from ..report.rows import Rows
 from .data import SourceLog, seconds
 from .findings import Finding, distance, duration, fewest, or_passed
 
 JOINED_S = 300.0  # problems this close together make one stretch
 UNSTEADY_S = 60.0
-RETURNS_WITHIN_S = 3600.0  # two jumps this close are taken as a leap away and back
 
 
 def check_lines(log: SourceLog, config: QcConfig, unheard: Mapping[str, Floats]) -> Iterator[Finding]:
@@ -58,19 +57,14 @@ class _Line:
         """`what` may hold {duration}; `first` is what to try before towing again."""
         findings = []
         for start, end in fewest(merged(spans, JOINED_S)):
-            within = spans[(spans[:, 0] >= start) & (spans[:, 1] <= end)]
-            message = what.replace("{duration}", duration(total(within)))
-            action = f"{first} {self.log.stretch(self.name, start, end)} again."
+            own = spans[(spans[:, 0] >= start) & (spans[:, 1] <= end)]
+            message = what.replace("{duration}", duration(total(own)))
+            action = f"{first} {self.log.again(self.name, start, end)}."
             findings.append(Finding(check, severity, message, action, "", self.name, "", start, end))
         return findings
 
-    def _within(self, spans: Floats, margin_s: float) -> Booleans:
-        return (
-            (self.time_s[:, None] > spans[:, 0] - margin_s) & (self.time_s[:, None] < spans[:, 1] + margin_s)
-        ).any(1)
-
     def dropouts(self, unheard: Floats) -> list[Finding]:
-        known, problems = ~self._within(self.gaps, 0), []
+        known, problems = ~within(self.time_s, self.gaps, 0), []
         unrecorded = np.isnan(self.current_a)
         severity = "error" if self.down.mean() > 0.25 else "warning"
         for flags, what, first in (
@@ -84,7 +78,9 @@ class _Line:
             spans = _spans(self.time_s, flags & known, self.half_step_s)
             spans = spans[np.diff(spans)[:, 0] > self.config.dropout_s]
             problems += self._findings("source_dropout", spans, what, first, severity)
-        logged = np.array([self.down[self._within(span[None], JOINED_S / 5)].any() for span in unheard], bool)
+        logged = np.array(
+            [self.down[within(self.time_s, span[None], JOINED_S / 5)].any() for span in unheard], bool
+        )
         what = "The receivers lost the source's signal for {duration}, though its log shows a current. These data are wrong."
         problems += self._findings(
             "source_dropout",
@@ -97,7 +93,7 @@ class _Line:
 
     def unsteady_current(self) -> list[Finding]:
         spoilt = np.concatenate([self.gaps, _spans(self.time_s, self.down, self.half_step_s)])
-        judged = ~self._within(spoilt, 4 * self.half_step_s + 10)
+        judged = ~within(self.time_s, spoilt, 4 * self.half_step_s + 10)
         if not judged.any():
             return []
         deviation = np.where(judged, abs(self.current_a / self.usual_a - 1), 0)
@@ -130,18 +126,10 @@ class _Line:
         return or_passed(problems, "navigation_gap", "The navigation log has no gaps.", self.name)
 
     def navigation_jumps(self) -> list[Finding]:
-        spans, largest = [], 0.0
-        for tow in self.tows:
-            rows = self.log.rows_of(tow)
-            time_s = self.navigation.time_s[rows]
-            sizes = jumps(time_s, self.log.position_m[rows], self.navigation.depth_m[rows])
-            sizes[self.navigation.gap_after[rows.start : rows.stop - 1]] = 0
-            steps = np.flatnonzero(sizes > self.config.navigation_jump_m)
-            spans.append(merged(time_s[np.stack([steps, steps + 1], 1)], RETURNS_WITHIN_S))
-            largest = max(largest, sizes.max())
+        spans, largest = self.log.jumps(self.name, self.config.navigation_jump_m)
         what = f"The logged position jumps by up to {distance(largest)}, so offsets there are wrong."
         problems = self._findings(
-            "navigation_jump", np.concatenate(spans), what, "Correct the log and run again, or else tow"
+            "navigation_jump", spans, what, "Correct the log and run again, or else tow"
         )
         return or_passed(
             problems,

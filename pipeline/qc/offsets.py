@@ -7,7 +7,7 @@ import numpy as np
 from ...schemas.qc import QcConfig
 from ...stages.arrays import Floats, Integers
 from ...stages.qc.channels import median
-from ...stages.qc.offsets import MATTERS, excess_noise, signal_lost, usable_range, usual_noise
+from ...stages.qc.offsets import HARMLESS, excess_noise, signal_lost, usable_range, usual_noise
 from ...stages.qc.series import merged, runs
 from .data import ReceiverData
 from .findings import Finding, distance, fewest, listed, or_passed, passed
@@ -115,7 +115,7 @@ def check_reach(data: ReceiverData, reach: list[Reach], config: QcConfig) -> lis
                 )
                 message = f"On the {side}-tow of {line} the data are usable only to {got}."
                 action = (
-                    f"Tow {data.log.stretch(line, start, end)} again, in quieter hours, slower or with more current. "
+                    f"Tow {data.log.again(line, start, end)}, in quieter hours, slower or with more current. "
                     "A longer stack.length_s also lowers the noise."
                 )
                 problems.append(Finding("reach", "warning", message, action, "", line, "", start, end))
@@ -143,7 +143,10 @@ def check_residual(data: ReceiverData, config: QcConfig) -> list[Finding]:
     raw_noise = data.inline["raw"][1]
     if not np.isfinite(raw_noise).any():
         return []
-    method = next((name for name in MT_METHODS if name in data.inline), None)
+    # Without a measured covariance, the stated noise cannot show what cleaning removed.
+    method = next(
+        (name for name in MT_METHODS if name in data.inline and data.facts["covariance_measured"]), None
+    )
     noise = data.inline[method][1] * MT_METHODS[method] if method else raw_noise
     noise = np.where(np.isfinite(noise).any(0), noise, raw_noise)
     field = np.sqrt(np.nansum(abs(data.raw[0][..., :2]) ** 2, axis=-1))
@@ -151,7 +154,7 @@ def check_residual(data: ReceiverData, config: QcConfig) -> list[Finding]:
     coherent = np.zeros(len(data.frequency_hz), bool)
     if method and len(impedance.frequency_hz):
         coherent = impedance.coherence[impedance.nearest(data.frequency_hz)].min(1) > COHERENT
-    state = "after MT cleaning" if method else "(no MT cleaning was possible)"
+    state = "after MT cleaning" if method else "in the raw stacks"
 
     findings = []
     for line, stacks in data.lines.items():
@@ -168,16 +171,16 @@ def check_residual(data: ReceiverData, config: QcConfig) -> list[Finding]:
                 f"On {line}, at offsets from {distance(offsets[0])} to {distance(offsets[-1])}, "
                 f"noise {state} is up to {excess[inside].max():.0f} times the usual."
             )
-            action = f"If these offsets matter, tow {data.log.stretch(line, start, end)} again."
+            action = f"If these offsets matter, tow {data.log.again(line, start, end)}."
             problems.append(Finding("mt_residual", "warning", message, action, "", line, "", start, end))
-        weak = raw_noise[stacks] > MATTERS / 10 * field[stacks]
+        weak = raw_noise[stacks] > HARMLESS / 10 * field[stacks]
         gain = median(np.where(weak, raw_noise[stacks] / noise[stacks], np.nan))
         if not problems and coherent.any() and median(gain[coherent]) < LEAST_GAIN:
             start, end = _span(data, stacks)
             message = (
                 f"Cleaning hardly lowers the noise on {line}, though it should by the source-off record."
             )
-            action = f"Look at the spectrogram for noise that came with the tow. If the far offsets matter, tow {data.log.stretch(line, start, end)} again."
+            action = f"Look at the spectrogram for noise that came with the tow. If the far offsets matter, tow {data.log.again(line, start, end)}."
             problems.append(Finding("mt_residual", "warning", message, action, "", line, "", start, end))
         gained = (
             f" Cleaning cuts it up to {np.nanmax(gain):.1f}-fold."

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...schemas.qc import QcConfig
-from ...stages.arrays import rotation
+from ...stages.arrays import Floats, rotation
 from ...stages.qc.near_source import PassFit, fit_pass
+from ...stages.qc.series import within
 from .data import HORIZONTAL, ReceiverData
 from .findings import Finding, passed
 
@@ -23,7 +24,8 @@ class Pass:
     fit: PassFit
 
 
-def nearest_passes(data: ReceiverData, live: list[str]) -> list[Pass]:
+def nearest_passes(data: ReceiverData, live: list[str], spoilt: Floats) -> list[Pass]:
+    """`spoilt` holds the stretches of time whose faults are the source's."""
     geometry, (values, noise), survey = data.geometry, data.raw, data.survey
     if not np.isfinite([data.position_m, data.facts["depth_m"]]).all() or survey.dipole_length_m is None:
         return []
@@ -33,6 +35,7 @@ def nearest_passes(data: ReceiverData, live: list[str]) -> list[Pass]:
         for azimuth in np.unique(geometry.x_azimuth_deg[rows])
     ]
     placed = np.isfinite(geometry.source_depth_m + geometry.source_azimuth_deg + geometry.source_dip_deg)
+    placed &= ~within(geometry.time_s, spoilt, geometry.length_s.max(initial=0) / 2)
     tows = [rows[placed[rows]] for rows in tows if placed[rows].any()]
     passes = []
     for rows in sorted(tows, key=lambda rows: abs(geometry.offset_m[rows]).min())[:MOST_PASSES]:

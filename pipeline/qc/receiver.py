@@ -41,7 +41,11 @@ def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAs
         for check in (record.check_clipping, record.check_masks, record.check_gaps):
             findings += check(data, config, live)
 
-    near = passes.nearest_passes(data, live)
+    lost_signal = offsets.lost_signal(data)
+    jumps = [data.log.jumps(line, config.navigation_jump_m)[0] for line in data.lines]
+    near = passes.nearest_passes(
+        data, live, np.concatenate([np.zeros((0, 2)), *lost_signal.values(), *jumps])
+    )
     findings += passes.check_fit(near)
     near = passes.trusted(near)
     findings += passes.check_clock(near, config) + passes.check_position(near, config)
@@ -55,7 +59,9 @@ def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAs
     if complete and not faults:
         findings += sensors.check_heading(data, config)
     miscalibrated = {component for fault in faults if fault.kind == "gain" for component in fault.components}
-    if noise := sensors.noise_levels(data, live):
+    # Clipping at long offset distorts the noise, too.
+    clips = any(finding.check == "clipping" and finding.severity != "ok" for finding in findings)
+    if noise := None if clips else sensors.noise_levels(data, live):
         findings += sensors.check_noise(data, noise, config, miscalibrated)
 
     for check in (impedance.check_source_off, impedance.check_coherence, impedance.check_quadrant):
@@ -70,5 +76,5 @@ def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAs
         None if miscalibrated else noise,
         None if explanations is None else explanations[0] if explanations else (),
         near,
-        offsets.lost_signal(data),
+        lost_signal,
     )

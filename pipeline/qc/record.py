@@ -161,7 +161,7 @@ def check_gaps(data: ReceiverData, config: QcConfig, live: list[str]) -> list[Fi
         for first, last in fewest(merged(np.concatenate([*long.values()]))) if long else []:
             who, channel = blame([name for name in long if len(clipped(long[name], first, last))])
             message = f"{who}: samples are missing during {tow.line}, {period(first, last)}."
-            action = f"Look for the missing files. If this receiver needs it, tow {data.log.stretch(tow.line, first, last)} again."
+            action = f"Look for the missing files. If this receiver needs it, tow {data.log.again(tow.line, first, last)}."
             problems.append(Finding("gaps", "warning", message, action, "", tow.line, channel, first, last))
     return or_passed(
         problems, "gaps", f"Gaps take at most {max(shares.values(), default=0):.1%} of a channel's record."

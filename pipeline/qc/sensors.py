@@ -38,7 +38,7 @@ class NoiseLevels:
 def noise_levels(data: ReceiverData, live: list[str]) -> NoiseLevels | None:
     """From the stacks in which the source's field is weak, or else from the source-off spectra."""
     values, noise = data.raw
-    weak = np.flatnonzero(~(abs(values) > 300 * noise).any((1, 2)))
+    weak = np.flatnonzero(data.unmasked & ~(abs(values) > 300 * noise).any((1, 2)))
     if len(weak) >= NOISE_STACKS[0]:
         basis, frequency_hz = f"stacks {data.facts['covariance_measured']}", data.frequency_hz
         found = from_covariance(data.covariance(weak[:: -(-len(weak) // NOISE_STACKS[1])]))
@@ -53,7 +53,10 @@ def noise_levels(data: ReceiverData, live: list[str]) -> NoiseLevels | None:
     else:
         return None
     alive = np.isin(HORIZONTAL, live)
-    found = ChannelNoise(np.where(alive, found.total, np.nan), found.share)
+    # Without one channel, the others' share of MT cannot be told from their noise.
+    found = ChannelNoise(
+        np.where(alive, found.total, np.nan), found.share if alive.all() else np.ones_like(found.share)
+    )
     return NoiseLevels(f"{basis} {np.isfinite(found.total).any(0)}", tuple(frequency_hz.tolist()), found)
 
 

@@ -33,6 +33,7 @@ KINDS = {
     "incoherent": Kind("receiver", "is shaken by currents: SIZE times the usual noise in both coils", 100),
     "quadrant": Kind("receiver", "has both coils reversed, which turns the impedance by 180 degrees"),
     "dropout": Kind("line", "has no current for SIZE seconds", 300),
+    "unlogged_dropout": Kind("line", "has no current for SIZE seconds, which the log does not show", 300),
     "unsteady": Kind(
         "line", "has a current that swings by SIZE of itself for 20 minutes", 0.25, duration_s=1200
     ),

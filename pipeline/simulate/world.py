@@ -95,7 +95,7 @@ class Transmitter:
             names[(time_s >= first) & (time_s <= last)] = line.name
         return names.astype(str)
 
-    def current(self, time_s: Floats) -> Floats:
+    def current(self, time_s: Floats, logged: bool = False) -> Floats:
         """The amperes that a level of 1 in the waveform stands for."""
         coarse = np.arange(np.floor(time_s[0]), time_s[-1] + 1)
         level = 1 + 0.02 * sway(coarse, 5000, self._phases[4])
@@ -103,7 +103,7 @@ class Transmitter:
             level *= 1 + fault.amount * bump(coarse, start, stop) ** 0.25 * sway(coarse, 70, self._phases[4])
         current = np.interp(time_s, coarse, self.scenario.current_a * level)
         current[(time_s < self.on_s) | (time_s > self.off_s)] = 0
-        for _, start, stop in self.faults("dropout"):
+        for _, start, stop in self.faults("dropout") + ([] if logged else self.faults("unlogged_dropout")):
             current[(time_s > start) & (time_s < stop)] = 0
         return current
 
@@ -120,7 +120,12 @@ class Transmitter:
         """The navigation as it is logged, faults and all."""
         first, last = self.route.spans_s[0, 0], self.route.spans_s[-1, 1]
         time = np.arange(first - LOG_MARGIN_S, last + LOG_MARGIN_S + 1, LOG_STEP_S)
-        log = {"time_s": time, "line": self.line_at(time), **self.pose(time), "current_a": self.current(time)}
+        log = {
+            "time_s": time,
+            "line": self.line_at(time),
+            **self.pose(time),
+            "current_a": self.current(time, logged=True),
+        }
         for fault, start, stop in self.faults("navigation_jump"):
             ahead = fault.amount * ((time > start) & (time < stop))
             log["north_m"] += ahead * np.cos(np.radians(log["azimuth_deg"]))

@@ -7,7 +7,7 @@ from .channels import median
 from .series import running_median
 
 SMOOTHED_STACKS = 7
-MATTERS = 0.01  # noise below this share of the field does no harm
+HARMLESS = 0.01  # noise up to this share of the field is lost among its other errors
 
 
 def usable_range(
@@ -15,12 +15,11 @@ def usable_range(
 ) -> tuple[float, float, float]:
     """The nearest and the farthest usable range of one side of a line, and the noise at its far end.
 
-    The ranges are NaN where nothing is usable. A running median keeps chance peaks of the noise out.
+    The stacks are in order of range. The ranges are NaN where nothing is usable. A running median keeps chance peaks of the noise out.
     """
-    order = np.argsort(range_m)
-    range_m, size, noise = range_m[order], size[order], noise[order]
     usable = np.flatnonzero(running_median(size / np.maximum(noise, 1e-300), SMOOTHED_STACKS) >= least_snr)
-    far_noise = float(np.median(noise[-max(len(noise) // 3, 1) :]))
+    far = np.sort(noise[-max(len(noise) // 3, 1) :])
+    far_noise = float(far[len(far) // 2])
     return (
         (range_m[usable[0]], range_m[usable[-1]], far_noise) if len(usable) else (np.nan, np.nan, far_noise)
     )
@@ -32,12 +31,13 @@ def usual_noise(noise: Floats) -> Floats:
 
 
 def excess_noise(noise: Floats, field: Floats, usual: Floats) -> Floats:
-    """For a line's (stacks, frequencies) in time order: noise over the usual, at the worst frequency.
+    """For a line's (stacks, frequencies) in time order: noise over what is usual or harmless.
 
-    It is 0 where the field is so strong that the noise does not matter.
+    It is that of the lowest frequency, where MT is strongest, or of a third of them: one weak harmonic
+    does not condemn a stretch.
     """
-    excess = np.nan_to_num(np.where(noise > MATTERS * field, noise / usual, 0))
-    return running_median(excess, 5).max(1)
+    excess = running_median(np.nan_to_num(noise / np.hypot(usual, HARMLESS * field)), 5)
+    return np.maximum(excess[:, 0], np.sort(excess, axis=1)[:, -(-excess.shape[1] * 2 // 3) - 1])
 
 
 def signal_lost(field: Floats, noise: Floats) -> Booleans:

@@ -1,7 +1,6 @@
 """Running medians, and stretches of time."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Booleans, Floats, Integers
 
@@ -10,8 +9,9 @@ def running_median(values: Floats, width: int) -> Floats:
     """Along the first axis, over an odd width. The ends are mirrored; NaN counts as the largest value."""
     if len(values) == 0:
         return values
-    mirrored = np.pad(np.arange(len(values)), width // 2, mode="reflect")
-    return np.sort(sliding_window_view(values[mirrored], width, axis=0), axis=-1)[..., width // 2]
+    last = len(values) - 1
+    window = last - abs(last - abs(np.arange(len(values))[:, None] + np.arange(width) - width // 2))
+    return np.sort(values[np.maximum(window, 0)], axis=1)[:, width // 2]
 
 
 def runs(flags: Booleans) -> Integers:
@@ -38,3 +38,10 @@ def clipped(intervals: Floats, start: float, stop: float) -> Floats:
     """The parts of the intervals that lie between the two."""
     inside = np.clip(intervals, start, stop)
     return inside[inside[:, 1] > inside[:, 0]]
+
+
+def within(time_s: Floats, intervals: Floats, margin_s: float) -> Booleans:
+    """Which times lie in an interval, or this near to one."""
+    return (
+        (time_s[:, None] > intervals[:, 0] - margin_s) & (time_s[:, None] < intervals[:, 1] + margin_s)
+    ).any(1)

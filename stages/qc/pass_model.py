@@ -1,0 +1,100 @@
+"""A quick model of one pass of the source, in which the earth and the receiver's position can change."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Complexes, Floats
+from ..inversion.layered import LayeredModel
+from ..stacks import Geometry
+
+THICKNESS_M = np.array([80.0, 220.0, 600.0])
+LAYERS = len(THICKNESS_M) + 1
+NODES = 18
+CUBIC = np.linalg.inv(np.vander(np.arange(4), increasing=True))
+WIRE_POINTS, WIRE_SHARES = np.array([-1, 0, 1]) * np.sqrt(0.6), np.array([5, 8, 5]) / 18
+
+
+def towards_receiver(geometry: Geometry, along_m: float, across_m: float = 0.0) -> Complexes:
+    """North + i east, from the source to a receiver that is moved so far along the line and across it."""
+    north = geometry.receiver_northing_m - geometry.source_northing_m
+    east = geometry.receiver_easting_m - geometry.source_easting_m
+    return north + 1j * east + complex(along_m, across_m) * np.exp(1j * np.radians(geometry.x_azimuth_deg))
+
+
+class _Dipoles(LayeredModel):
+    def set_anisotropy(self, anisotropy: float) -> None:
+        self._earth = replace(self._earth, anisotropy=anisotropy)
+
+
+class PassModel:
+    """The wire's fields are a matrix, which holds the geometry, on a table of point dipoles' fields."""
+
+    def __init__(
+        self, geometry: Geometry, frequency_hz: Floats, sea_ohm_m: float, length_m: float, range_m: Floats
+    ) -> None:
+        self.geometry, self.length_m = geometry, length_m
+        self.ranges_m = np.geomspace(
+            (range_m.min() - length_m / 2) / 1.4, range_m.max() + length_m / 2 + 100, NODES
+        )
+        zero = np.zeros(2 * NODES)
+        level_and_upright = replace(
+            geometry.take(np.zeros(2 * NODES, int)),
+            receiver_easting_m=zero,
+            receiver_northing_m=zero,
+            x_azimuth_deg=zero,
+            source_easting_m=zero,
+            source_northing_m=-np.tile(self.ranges_m, 2),
+            source_depth_m=zero + np.median(geometry.source_depth_m),
+            source_azimuth_deg=zero - 45,
+            source_dip_deg=np.repeat([0.0, 90.0], NODES),
+        )
+        self._dipoles = _Dipoles(level_and_upright, frequency_hz, sea_ohm_m, 0.0, THICKNESS_M)
+
+    def table(self, earth: Floats, slopes: bool = False) -> Complexes:
+        """(2 NODES, frequencies, 4, columns): the values, then their slopes by each number of the earth.
+
+        Those are the layers' log vertical resistivities, and the log of vertical over horizontal.
+        """
+
+        def values(log_anisotropy: float) -> Complexes:
+            self._dipoles.set_anisotropy(np.exp(log_anisotropy))
+            return self._dipoles.values(earth[:LAYERS] - log_anisotropy)[..., None]
+
+        if not slopes:
+            return values(earth[LAYERS])
+        beside, here = values(earth[LAYERS] + 0.01), values(earth[LAYERS])
+        by_layer = self._dipoles.derivatives(earth[:LAYERS] - earth[LAYERS])
+        return np.concatenate([here, by_layer, (beside - here) / 0.01], -1)
+
+    def matrix(self, along_m: float, across_m: float = 0.0) -> Floats:
+        """(E and H, stacks, north and east, 3 NODES), for a receiver that is moved so far."""
+        azimuth, dip = np.radians([self.geometry.source_azimuth_deg, self.geometry.source_dip_deg])[..., None]
+        towards = towards_receiver(self.geometry, along_m, across_m)[:, None]
+        towards = towards - WIRE_POINTS * self.length_m / 2 * np.cos(dip) * np.exp(1j * azimuth)
+        outward = towards / abs(towards)
+        level = np.sqrt(2) * np.cos(dip) * outward * np.exp(-1j * azimuth)
+        cos, sin, down = outward * level.real, outward * level.imag, outward * np.sin(dip)
+        directions = np.array([[cos, 1j * sin, down], [sin, 1j * cos, 1j * down]]).swapaxes(1, 2)
+        matrix = (directions * WIRE_SHARES @ self._interpolation(abs(towards))).reshape(2, len(towards), -1)
+        return np.stack([matrix.real, matrix.imag], 2)
+
+    @staticmethod
+    def fields(matrix: Floats, table: Complexes) -> Complexes:
+        """(stacks, frequencies, E and H, north and east, columns)."""
+        level, upright = table[:NODES], table[NODES:]
+        e = np.concatenate([level[:, :, 0], level[:, :, 1], upright[:, :, 0]])
+        h = np.concatenate([level[:, :, 2], level[:, :, 3], upright[:, :, 3]])
+        product = matrix.reshape(2, -1, 3 * NODES) @ np.stack([e, h]).reshape(2, 3 * NODES, -1)
+        return product.reshape(2, -1, 2, *e.shape[1:]).transpose(1, 3, 0, 2, 4)
+
+    def _interpolation(self, range_m: Floats) -> Floats:
+        """Weights on the table's ranges: a cubic in log range, through the fields times range cubed."""
+        ranges = self.ranges_m
+        place = np.clip(np.log(range_m / ranges[0]) / np.log(ranges[1] / ranges[0]), 0, NODES - 1)
+        first = np.clip(place.astype(int) - 1, 0, NODES - 4)[..., None]
+        weights = np.zeros((*range_m.shape, NODES))
+        np.put_along_axis(
+            weights, first + np.arange(4), (place[..., None] - first) ** np.arange(4) @ CUBIC, -1
+        )
+        return weights * (ranges / range_m[..., None]) ** 3
