@@ -99,7 +99,9 @@ def _convert(path: Path, receiver: str, dataset: Any) -> EmgsFile:
     values, noise = _fields(dataset, count)
 
     placed = np.flatnonzero(np.isfinite(source).all(axis=1) & (length_s > 0))
-    rows = placed[np.unique(time_s[placed], return_index=True)[1]]
+    rows = placed[np.argsort(time_s[placed])]
+    if (np.diff(time_s[rows]) == 0).any():
+        raise InputError("its time windows repeat, so its rows do not match `freqs`.")
     if len(rows) < 2 or not np.isfinite(values[rows]).any():
         raise InputError("it holds no data that have a source position, a time window and a noise level.")
     position_m = _number(dataset, "x_r"), _number(dataset, "y_r"), _number(dataset, "z_r")

@@ -1,5 +1,6 @@
 """What a file holds, and where: enough to plan any read without opening it again."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,6 +51,9 @@ class FileIndex:
 
 def nominal_rate(rate_hz: float) -> float:
     """The round rate, or the rate of the round interval, that a stated or measured rate stands for."""
+    binary = 2.0 ** round(math.log2(rate_hz))
+    if abs(binary / rate_hz - 1) < MOST_DRIFT:
+        return binary
     for digits in range(1, 5):
         for candidate in (float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")):
             if abs(candidate / rate_hz - 1) < (MOST_DRIFT if digits < 4 else MOST_DRIFT / 10):

@@ -165,6 +165,8 @@ def _last_sample_ns(entries: np.ndarray, interval_ns: float) -> Integers:
 
 def _chains(entries: np.ndarray, interval_ns: float) -> list[np.ndarray]:
     """Sort entries into sequences in which each starts where the last ended, to within half a sample."""
+    if (abs(np.diff(entries["start_ns"]) - entries["count"][:-1] * interval_ns) < interval_ns / 2).all():
+        return [entries] if len(entries) else []
     chains: list[list[int]] = []
     ends_ns: dict[int, int] = {}  # of the chains that may still go on
     for row, (start_ns, count) in enumerate(entries[["start_ns", "count"]].tolist()):

@@ -24,8 +24,12 @@ class Slip:
     @property
     def gradual(self) -> bool:
         """As against none, or a few jumps."""
-        alike = abs(self.rates - self.rate) < 0.5 * abs(self.rate)
-        return len(self.rates) > 1 and self._shows(self.rate) and alike.mean() > 0.6
+        if len(self.rates) < 2 or not self._shows(self.rate):
+            return False
+        # Two or three jumps may be roughly alike by chance.
+        rounding = len(self.rates) * STAMP_ROUNDING_NS * 1e-9 / self.duration_s
+        allowed = 0.5 * abs(self.rate) if len(self.rates) > 3 else 0.05 * abs(self.rate) + rounding
+        return bool((abs(self.rates - self.rate) < allowed).mean() > 0.6)
 
     def undoes(self, drift: float) -> bool:
         """Whether this is what correcting the stamps for that drift of the clock would leave."""
@@ -55,6 +59,8 @@ def counted_from(start_ns: Integers, count: Integers, interval_ns: float) -> Int
 
     Many programs stamp the start of a file, and add the nominal interval from there.
     """
+    if len(start_ns) == 1:
+        return start_ns
     steps = np.diff(start_ns) - count[:-1] * interval_ns
     firsts = np.flatnonzero(np.concatenate([[True], abs(steps) > interval_ns / 2]))
     sizes = np.diff(firsts, append=len(start_ns))
@@ -89,6 +95,8 @@ def straighten(start_ns: Integers, count: Integers, interval_ns: float, slipping
     """Cut pieces that follow one another, to within half a sample, wherever their stamps are torn."""
     numbers = np.cumsum(count) - count
     late_ns = (start_ns - start_ns[0]) - numbers * interval_ns
+    if not slipping and abs(late_ns).max() <= STAMP_ROUNDING_NS:
+        return [Stretch(slice(None), int(start_ns[0]), interval_ns)]
     tolerance_ns = STAMP_ROUNDING_NS + _scatter(numbers, late_ns, slipping)
 
     stretches, todo = [], [(0, len(count))]

@@ -1,6 +1,6 @@
 """The impedance from the source's own airwave, for data with no source-off windows."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -14,7 +14,7 @@ NEAREST_M = 1500.0
 FEWEST_STACKS = 3  # in a band
 OUTLIER = 4.0  # robust standard deviations
 MOST_DEPARTURE = 0.35  # of a band's fields from the airwave's fall with offset
-MOST_ERROR = 0.3
+GOOD_ERROR, MOST_ERROR = 0.15, 0.3  # of Z, relative
 MISMATCH_FACTOR = 1.3  # Z's error over the relative mismatch of the airwave's strength, as modelled
 
 
@@ -27,6 +27,9 @@ class _Airwave:
     h: Complexes
     e_variance: Floats
     h_variance: Floats
+
+    def side(self, sign: int) -> "_Airwave":
+        return _Airwave(*(values[sign * self.offset_m > 0] for values in astuple(self)))
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,11 @@ def far_offset_impedance(stacks: Stacks, sea_resistivity_ohm_m: float) -> Impeda
     for index, frequency_hz in enumerate(stacks.frequency_hz if len(geometry) else []):
         sea = _Sea(frequency_hz, sea_resistivity_ohm_m, float(np.median(geometry.receiver_depth_m)))
         airwave = _project(stacks, index, sea)
-        trials = [_trial(airwave, nearest_m, sea) for nearest_m in _nearest_offsets(airwave)]
-        if passed := [trial for trial in trials if trial]:
-            zxy[index], variance[index] = min(passed, key=lambda trial: trial[1] / abs(trial[0]) ** 2)
+        passed = _trials(airwave, sea)
+        if min(map(_relative_error, passed), default=1) > GOOD_ERROR:  # a resistor may lie to one side only
+            passed += _trials(airwave.side(-1), sea) + _trials(airwave.side(1), sea)
+        if passed:
+            zxy[index], variance[index] = min(passed, key=_relative_error)
     tensor = zxy[:, None, None] * np.array([[0, 1], [-1, 0]])
     covariance = (variance[:, None, None] * np.eye(4)).astype(complex)
     return Impedance(stacks.frequency_hz, tensor, covariance, np.ones(count, bool))
@@ -132,9 +137,14 @@ def _overlap(geometry: Geometry) -> Floats:
     return np.maximum(geometry.length_s / step_s, 1)
 
 
-def _nearest_offsets(airwave: _Airwave) -> Floats:
+def _trials(airwave: _Airwave, sea: _Sea) -> list[tuple[complex, float]]:
     farthest_m = abs(airwave.offset_m).max(initial=NEAREST_M) / BAND_RATIO**3
-    return farthest_m / TRIAL_RATIO ** np.arange(np.log(farthest_m / NEAREST_M) / np.log(TRIAL_RATIO))
+    starts_m = farthest_m / TRIAL_RATIO ** np.arange(np.log(farthest_m / NEAREST_M) / np.log(TRIAL_RATIO))
+    return [trial for start_m in starts_m if (trial := _trial(airwave, start_m, sea))]
+
+
+def _relative_error(trial: tuple[complex, float]) -> float:
+    return trial[1] ** 0.5 / abs(trial[0])
 
 
 def _trial(airwave: _Airwave, nearest_m: float, sea: _Sea) -> tuple[complex, float] | None:
@@ -174,7 +184,7 @@ def _mean(airwave: _Airwave, which: Booleans) -> _Mean:
     z = _median(e) / _median(h)
     variance = e_variance + abs(z) ** 2 * h_variance
     misfit = abs(e - z * h) ** 2 / variance
-    scale = max(float(np.median(misfit)) / np.log(2), 1.0)
+    scale = max(_middle(misfit) / np.log(2), 1.0)
     weights = np.where(misfit <= OUTLIER**2 * scale, 1 / variance, 0)
     weights /= weights.sum()
     mean_e, mean_h = complex(weights @ e), complex(weights @ h)
@@ -184,4 +194,9 @@ def _mean(airwave: _Airwave, which: Booleans) -> _Mean:
 
 
 def _median(values: Complexes) -> complex:
-    return complex(np.median(values.real), np.median(values.imag)) or complex(values[0])
+    return complex(_middle(values.real), _middle(values.imag)) or complex(values[0])
+
+
+def _middle(values: Floats) -> float:
+    """A median, at a fraction of `np.median`'s cost for short arrays."""
+    return float(np.sort(values)[len(values) // 2])

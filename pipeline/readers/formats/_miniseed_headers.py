@@ -38,7 +38,7 @@ def locate(data: bytes) -> tuple[Integers, Integers]:
     """The offsets and sizes of the whole records. What lies between them is skipped."""
     raw = np.frombuffer(data, np.uint8)
     found: list[tuple[int, int, int]] = []  # offset, size, how many such in a row
-    at, stride = 0, 4096
+    at, stride = 0, 2**14
     while at < len(data):
         size, marks = _probe(data, at)
         if size and at + size <= len(data):
@@ -48,6 +48,11 @@ def locate(data: bytes) -> tuple[Integers, Integers]:
                 alike = (rows == rows[0]).all(axis=1)
                 count = len(alike) if alike.all() else int(alike.argmin())
                 stride = 8 * count
+                # A size that is damaged into a larger one would swallow the records that follow.
+                inside = (at + 2**power for power in range(7, size.bit_length() - 1 if count == 1 else 0))
+                if swallowed := next((place for place in inside if _probe(data, place)[0]), 0):
+                    at = swallowed
+                    continue
             found.append((at, size, count))
             at += size * count
             continue
@@ -69,7 +74,7 @@ def parse(data: bytes, offsets: Integers, sizes: Integers) -> tuple[np.ndarray, 
     records, sound = np.zeros(len(offsets), RECORD), np.zeros(len(offsets), bool)
     if len(offsets) == 0:
         return records, sound
-    version_3 = gather(data, offsets, "u1") == ord("M")
+    version_3 = gather(data, offsets, "S3") == b"MS\x03"
     big = _is_date(gather(data, offsets + 20, ">u2"), gather(data, offsets + 22, ">u2"))
     for which, order in ((version_3, ""), (~version_3 & big, ">"), (~version_3 & ~big, "<")):
         if which.any():
@@ -120,17 +125,20 @@ def _probe(data: bytes, at: int) -> tuple[int, list[int]]:
         size = 40 + identifier + extra + payload
         dated = _is_date(*struct.unpack_from("<HH", data, at + 8))
         return (size if dated and identifier and size <= LONGEST_RECORD else 0), []
-    if not _SIGNATURE.match(data, at):
+    # A record that passes for its neighbour's like must pass alone too: test no byte that is not marked.
+    if data[at + 6] not in b"DRQM" or data[at + 7] not in b" \0":
         return 0, []
+    marks = [6, 7, 46, 47]
     order = ">" if _is_date(*struct.unpack_from(">HH", data, at + 20)) else "<"
     (place,) = struct.unpack_from(order + "H", data, at + 46)
     for _ in range(_MOST_BLOCKETTES):
         if place < 48 or at + place + 8 > len(data):
             break
         kind, following, exponent = struct.unpack_from(order + "HH2xB", data, at + place)
+        marks += range(place, place + 4)
         if kind == 1000:
             fits = 6 <= exponent <= 20 and place + 8 <= 2**exponent
-            return (2**exponent if fits else 0), [6, 7, place, place + 1, place + 6]
+            return (2**exponent if fits else 0), [*marks, place + 6]
         place = following
     return 0, []
 

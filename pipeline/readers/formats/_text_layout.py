@@ -29,6 +29,10 @@ _SETTING = re.compile(
     r"(?im)^\W*(start(?:[ _]?time)?|sampl(?:e|ing)[ _]?rate(?:_hz)?|station)\s*[:=]\s*(.*?)[\s,;\"]*$"
 )
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+_NOT_UTC_SECONDS = re.compile(
+    r"(?i)local|gps|\btai\b|(utc|gmt) ?[-+] ?0?[1-9]"
+    r"|[(\[_]([mµun]s|min\w*|h|hours?|days?|(?!gm|ut)[a-z]{1,2}[esd]t)[)\]]?$"
+)
 LINE_END = re.compile(r"\r*\n|\r")
 
 
@@ -45,6 +49,15 @@ class Layout:
     times: tuple[int, ...]  # the column of the time, or those of the date and the time of day, or none
     channels: tuple[tuple[str, int], ...]
     settings: dict[str, str]  # start, rate and station, from the lines above the titles
+
+    def check(self, path: Path) -> None:
+        place = f"{path}, line {self.title_line}"
+        codes = [code for code, _ in self.channels]
+        if repeated := [code for code in codes if codes.count(code) > 1]:
+            raise InputError(f"{place}: two columns are named {shown(repeated[0])}. Rename one.")
+        for title in (self.titles[index] for index in self.times):
+            if _NOT_UTC_SECONDS.search(title):
+                raise InputError(f"{place}: {shown(title)} must be UTC, as a date or in seconds. Convert it.")
 
     def start_ns(self, path: Path) -> int | None:
         try:
@@ -155,7 +168,11 @@ def _find_titles(lines: list[str], separator: str) -> tuple[int, int, list[str],
                 and not is_row[at]
                 and (len(titles) == width or (named and width <= len(titles) <= len(table[body_at])))
             ):
-                fitting.append((named, not lines[at].startswith(("#", "%")), at, titles))
+                if any(map(_is_stamp, titles)) or not (named or all(map(_is_code, titles))):
+                    continue
+                # Of two such lines, the lower may give units, and the upper may be a heading.
+                distinct, plain = len(set(titles)) == len(titles), not lines[at].startswith(("#", "%"))
+                fitting.append((named, distinct, plain, -at if named else at, at, titles))
         if fitting:
             *_, title_at, titles = max(fitting)
             return title_at, body_at, titles, [(row + [""] * len(titles))[: len(titles)] for row in rows]
@@ -167,6 +184,10 @@ def _is_row(cells: list[str]) -> bool:
     numbers = sum(bool(_NUMBER.fullmatch(cell)) or _is_stamp(cell) for cell in cells)
     missing = sum(cell.casefold() in MISSING for cell in cells)
     return numbers > 0 and 2 * (numbers + missing) > len(cells) and not any(map(_is_time_title, cells))
+
+
+def _is_code(title: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d][\w.]*( \w+)?|", _UNIT.sub("", title)))
 
 
 def _is_sample(cell: str) -> bool:

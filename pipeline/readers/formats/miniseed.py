@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....stages.arrays import Floats
+from ....stages.arrays import Floats, Integers
 from ..index import PIECE, Track, Warn, clock_text, digest_of, nominal_rate, piece_starts, read_bytes
 from . import _miniseed_headers as headers
 
@@ -50,9 +50,9 @@ def scan(path: Path, warn: Warn) -> list[Track]:
 
 def decode(path: Path, track: Track, pieces: np.ndarray, warn: Warn) -> Floats:
     samples = np.empty(pieces["count"].sum())
-    # Pieces are decoded together while little lies between them, and they fit the processor's cache.
+    # Pieces are decoded together while little lies between them, and they fit a block.
     ends = pieces["offset"] + abs(pieces["size"])
-    apart = (pieces["offset"][1:] - ends[:-1] > 2**16) | (np.diff((ends - ends[0]) // 2**20) != 0)
+    apart = (pieces["offset"][1:] - ends[:-1] > 2**16) | (np.diff((ends - ends[0]) // BLOCK_BYTES) != 0)
     at = 0
     for batch in np.split(pieces, np.flatnonzero(apart) + 1):
         count = int(batch["count"].sum())
@@ -107,7 +107,7 @@ def _pieces(data: bytes, position: int, records: np.ndarray, rate_hz: float) -> 
     offsets, sizes = records["offset"], records["size"]
     own_sizes = np.add.reduceat(sizes, firsts)
     reach = offsets[lasts] + sizes[lasts] - offsets[firsts]
-    content, ends = memoryview(_joined(data, records)), np.cumsum(own_sizes).tolist()
+    content, ends = memoryview(_joined(data, offsets, sizes)), np.cumsum(own_sizes).tolist()
 
     pieces = np.empty(len(firsts), PIECE)
     pieces["start_ns"], pieces["count"] = (
@@ -119,10 +119,10 @@ def _pieces(data: bytes, position: int, records: np.ndarray, rate_hz: float) -> 
     return pieces
 
 
-def _joined(data: bytes, records: np.ndarray) -> bytes | memoryview:
+def _joined(data: bytes, starts: Integers, sizes: Integers) -> bytes | memoryview:
     """These records' bytes, with nothing between them."""
-    starts, sizes, view = records["offset"], records["size"], memoryview(data)
-    if len(records) == 0:
+    view = memoryview(data)
+    if len(starts) == 0:
         return b""
     if starts[-1] + sizes[-1] - starts[0] == sizes.sum():
         return view[starts[0] : starts[-1] + sizes[-1]]
@@ -137,14 +137,16 @@ def _own_records(path: Path, track: Track, pieces: np.ndarray) -> bytes | memory
     data = read_bytes(path, first, size)
     if pieces["size"].sum() == size:
         return data
-    return _joined(data, _select(data, track))
+    # The name alone is a quick guess. If it picks a record too many, the count of samples shows it.
+    assert isinstance(track.key, tuple)
+    offsets, sizes = headers.locate(data)
+    own = headers.named(data, offsets, track.key[0])
+    return _joined(data, offsets[own], sizes[own])
 
 
 def _select(data: bytes, track: Track) -> np.ndarray:
     assert isinstance(track.key, tuple)
-    offsets, sizes = headers.locate(data)
-    own = headers.named(data, offsets, track.key[0])
-    records, sound = headers.parse(data, offsets[own], sizes[own])
+    records, sound = headers.parse(data, *headers.locate(data))
     return records[sound & _belongs(records, track.key)]
 
 

@@ -11,7 +11,6 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +23,11 @@ from ..index import Track, Warn, even_pieces, nominal_rate, read_bytes
 NAME = "another format that obspy reads"
 ORDER = 100
 MOST_BYTES = 256 * 2**20
+MOST_KEPT = 8
 FLOAT32_ROUNDING = 3e-7
 _PACKERS = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
+# Each window reads the same few files again, one a channel.
+_recent: dict[tuple, tuple[list[Any], list[str]]] = {}
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -82,11 +84,18 @@ def _format(path: Path) -> str | None:
 
 def _read(path: Path) -> tuple[list[Any], list[str]]:
     found = path.stat()
-    return _read_version(path, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
+    key = (path, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
+    _recent[key] = read = _recent.pop(key, None) or _read_whole(path)
+    while len(_recent) > 1 and (len(_recent) > MOST_KEPT or _kept_bytes() > MOST_BYTES):
+        del _recent[next(iter(_recent))]
+    return read
 
 
-@lru_cache(maxsize=1)
-def _read_version(path: Path, *_stamp: int) -> tuple[list[Any], list[str]]:
+def _kept_bytes() -> int:
+    return sum(trace.data.nbytes for traces, _ in _recent.values() for trace in traces)
+
+
+def _read_whole(path: Path) -> tuple[list[Any], list[str]]:
     """The traces, and what obspy had to say of them."""
     import obspy
 

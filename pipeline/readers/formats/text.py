@@ -1,6 +1,5 @@
 """Delimited text: a column a channel, timed by a time column or by a start and a rate above the titles."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,11 +36,8 @@ def recognises(path: Path, head: bytes) -> bool:
 def scan(path: Path, warn: Warn) -> list[Track]:
     layout = find_layout(read_bytes(path, 0, HEAD_BYTES))
     assert layout is not None
-    codes, columns = zip(*layout.channels, strict=True)
-    if repeated := [code for code, count in Counter(codes).items() if count > 1]:
-        raise InputError(
-            f"{path}, line {layout.title_line}: two columns are named `{repeated[0]}`. Rename one."
-        )
+    layout.check(path)
+    columns = tuple(column for _, column in layout.channels)
     rate_hz = 0.0 if layout.times else layout.rate_hz(path)
     blocks, pieces = [], [[] for _ in columns]
     line, rows, faulty_rows, first_fault = layout.body_line, 0, 0, ""
