@@ -1,9 +1,8 @@
 """The survey's page, and one for each line."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator, Mapping
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any
 
 from ...schemas.manifest import StageRecord
@@ -19,7 +18,7 @@ from .line_page import line_pictures
 from .lines import find_lines
 from .rows import Rows
 from .summary import CLEAR_OF_NOISE, Summary
-from .verdicts import SIGNS, news, read_findings, survey_verdicts, with_warnings
+from .verdicts import SIGNS, Verdict, news, read_findings, survey_verdicts, with_warnings
 
 INDEX = "index.html"
 
@@ -41,7 +40,9 @@ def draw_index(results: Results, summaries: Mapping[str, Summary]) -> dict[str, 
     statuses = dict(zip(receivers["receiver"], receivers["status"], strict=True))
     shared = {"survey": manifest.survey, "signs": SIGNS, "page_of": page_of}
 
-    reference = typical_fields(one for summary in summaries.values() for one in summary.fields.values())
+    failed = {v.name for v in verdicts if (v.kind, v.grade) == ("receiver", "failed")}
+    profiles = [(name, one) for name, summary in summaries.items() for one in summary.fields.values()]
+    reference = typical_fields([one for _, one in profiles], [name in failed for name, _ in profiles])
     files, pictures = {}, {}
     of_line = {verdict.name: verdict for verdict in verdicts if verdict.kind == "line"}
     for name in names:
@@ -67,7 +68,7 @@ def draw_index(results: Results, summaries: Mapping[str, Summary]) -> dict[str, 
         **shared,
         manifest=manifest,
         verdicts=verdicts,
-        tallies={kind: Counter(v.grade for v in verdicts if v.kind == kind) for kind in ("receiver", "line")},
+        groups={kind: _by_grade(verdicts, kind) for kind in ("receiver", "line")},
         news=news(verdicts, statuses, manifest.previous) if manifest.previous else {},
         chart=map_figure(receivers, lines, verdicts),
         noise=noise,
@@ -84,6 +85,11 @@ def draw_index(results: Results, summaries: Mapping[str, Summary]) -> dict[str, 
         config="\n".join(_settings(manifest.config)),
     )
     return files | assets()
+
+
+def _by_grade(verdicts: list[Verdict], kind: str) -> dict[str, list[Verdict]]:
+    of_kind = (verdict for verdict in verdicts if verdict.kind == kind)
+    return {grade: list(group) for grade, group in groupby(of_kind, lambda verdict: verdict.grade)}
 
 
 def _first_of_each(by_line: Mapping[str, Mapping[str, Figure]]) -> dict[str, Figure]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 
 from ...schemas.manifest import PreviousRun
 from ..results import Results
@@ -53,9 +54,11 @@ class Verdict:
     waiting: bool = False
     new: bool = False
 
-    @property
+    @cached_property
     def problems(self) -> list[Finding]:
-        return sorted((f for f in self.findings if f.severity != "ok"), key=lambda f: f.severity != "error")
+        """Errors first, and of equals those that say what to do."""
+        found = (finding for finding in self.findings if finding.severity != "ok")
+        return sorted(found, key=lambda finding: (finding.severity != "error", not finding.action))
 
     @property
     def passed(self) -> list[Finding]:
@@ -116,12 +119,14 @@ def survey_verdicts(
 ) -> list[Verdict]:
     """Worst first, and within a grade the survey, then lines, then receivers."""
     known = set(previous.findings) if previous else set()
+    # What a miswired or dead receiver sees is no reason to tow again.
+    faulty = {f.receiver for f in findings if f.receiver and f.severity == "error" and not f.blames_line}
     of_receiver, of_line = defaultdict(list), defaultdict(list)
     for finding in findings:
         unseen = previous is not None and finding.check != _RUN and finding.key not in known
         marked = replace(finding, new=True) if unseen else finding
         of_receiver[finding.receiver].append(marked)
-        if finding.blames_line:
+        if finding.blames_line and finding.receiver not in faulty:
             of_line[finding.line].append(marked)
 
     survey = Verdict("survey", "Whole survey", [finding for finding in of_receiver[""] if not finding.line])

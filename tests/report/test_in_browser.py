@@ -73,7 +73,7 @@ def test_the_map_tells_verdicts_by_shape_and_leads_to_the_receiver(browser, repo
         "plot => plot.data.filter(trace => trace.hovertext).map(trace => trace.marker.symbol)"
     )
     assert len(set(symbols)) == 4
-    assert {ODD, f"✖ {ODD_LINE}"} <= set(tab.plot_text())
+    assert {ODD, f"{ODD_LINE}: failed"} <= set(tab.plot_text())
 
     box = tab.page.locator("#map .scatterlayer .trace", has_text=ODD).locator(".point").bounding_box()
     centre = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2

@@ -70,6 +70,17 @@ def test_a_wrong_gain_stands_out_at_its_own_midpoints(run, results, summaries):
     assert np.isnan(amplitude["z"][-1]).all()  # there the field is below its noise
 
 
+def test_a_failed_receiver_does_not_shift_the_median(summaries):
+    good, _, doubled = (summary.fields["L1"] for summary in summaries)
+    near = slice(10, 25)
+    alone, both = (
+        typical_fields(*arguments)["raw", 0.25][near]
+        for arguments in ([[good]], [[good, doubled], [False, True]])
+    )
+    assert np.isfinite(alone).all()
+    assert_allclose(both, alone, atol=1e-5)
+
+
 def test_a_hole_in_one_receivers_data_is_no_anomaly(tmp_path):
     def with_hole(table, receiver, columns):
         if (table, receiver) == ("fields", "A"):

@@ -42,6 +42,14 @@ def test_a_receivers_finding_counts_against_a_line_only_if_it_names_a_stretch(st
     assert dict(grades(judge({"A": "ok"}, [finding]))) == {"A": "check", "L1": line_grade}
 
 
+def test_a_faulty_receiver_does_not_send_the_ship_back():
+    findings = [
+        Finding("A", "", "swapped_channel", "error", "swapped"),
+        Finding("A", "L1", "reach", "warning", "short", start=NOON, end=NOON),
+    ]
+    assert grades(judge({"A": "ok"}, findings)) == [("A", "failed"), ("L1", "good")]
+
+
 def test_a_finding_about_the_whole_survey_is_not_lost():
     verdicts = judge({"A": "ok"}, [Finding("", "", "navigation", "error", "no log")])
     assert grades(verdicts)[0] == ("Whole survey", "failed")

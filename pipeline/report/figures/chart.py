@@ -127,7 +127,7 @@ def _line_label(line: Line, verdict: Verdict) -> dict[str, Any]:
     return {
         "x": start.real,
         "y": start.imag,
-        "text": f"{SIGNS[verdict.grade]} {line.name}",
+        "text": f"{line.name}: {verdict.grade}",
         "font": {"color": f"var(--{verdict.grade})"},
         "showarrow": False,
         "yanchor": "top" if line.direction.imag > -0.1 else "bottom",

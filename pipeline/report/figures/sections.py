@@ -1,6 +1,6 @@
 """Midpoint-offset pseudosections."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,21 @@ MOST_FREQUENCIES = 12
 Reference = dict[tuple[str, float], np.ndarray]
 
 
-def typical_fields(profiles: Iterable[Profile]) -> Reference:
-    """The survey's median log amplitude + i phase at each node of range, for each kind and frequency."""
-    profiles = [profile for profile in profiles if len(profile.node)]
-    nodes = max((abs(profile.node).max() + 1 for profile in profiles), default=0)
+def typical_fields(profiles: list[Profile], faulty: Sequence[bool] = ()) -> Reference:
+    """The survey's median log amplitude + i phase at each node of range, for each kind and frequency.
+
+    Faulty profiles count only where there are no others.
+    """
+    nodes = max((abs(profile.node).max(initial=0) + 1 for profile in profiles), default=0)
+    suspect = np.flatnonzero(faulty)
     reference = {}
     for key in {key for profile in profiles for key in profile.curves}:
         sides = np.full((len(profiles), 2, nodes), np.nan, np.complex64)
         for place, profile in enumerate(profiles):
             if key in profile.curves:
                 sides[place, (profile.node > 0).astype(int), abs(profile.node)] = profile.curves[key]
+        sound = np.isfinite(np.delete(sides, suspect, axis=0)).any((0, 1))
+        sides[suspect] = np.where(sound, np.nan, sides[suspect])
         values = sides.reshape(-1, nodes)
         phase = _phase(values)
         centre = np.angle(np.nansum(np.exp(1j * phase), axis=0))
