@@ -26,7 +26,7 @@ class DataChoice(Strict):
     min_signal_to_noise: float = Field(
         default=3.0,
         ge=0,
-        description="Leave out data smaller than this many times their noise and orientation error together.",
+        description="The least size of a datum's neighbours, over its noise, with the orientation error.",
     )
     orientation_error_deg: float = Field(
         default=2.0,

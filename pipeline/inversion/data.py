@@ -43,7 +43,7 @@ def complex_values(rows: pd.DataFrame) -> Complexes:
 
 
 def is_among(frequency_hz: Sequence[float] | Floats, wanted_hz: Sequence[float]) -> np.ndarray:
-    return np.isclose(np.asarray(frequency_hz)[:, None], wanted_hz, rtol=FREQUENCY_TOLERANCE, atol=0).any(1)
+    return abs(np.divide.outer(frequency_hz, wanted_hz) - 1).min(axis=1) <= FREQUENCY_TOLERANCE
 
 
 def source_data(
@@ -68,7 +68,8 @@ def source_data(
     np.add.at(turned, row, weight * _turned(stacked, keys)[place])
     orientation_error = np.radians(choice.orientation_error_deg) * abs(turned)
     rows["uncertainty"] = np.hypot(rows["uncertainty"], orientation_error)
-    rows["noise"] = np.hypot(rows["noise"].fillna(0), orientation_error)
+    rows["noise"] = rows["noise"].fillna(0)
+    rows["floor"] = np.hypot(rows["noise"], orientation_error)
 
     keep = np.ones(len(rows), bool)
     for reason, passes in _cuts(results, rows, used, row, choice).items():
@@ -138,7 +139,7 @@ def _cuts(
     if nearest is None:
         nearest = max(3 * (results.manifest.survey.dipole_length_m or 0), 100)
     size = abs(complex_values(rows))
-    placed = np.isfinite(terms[[name for name in terms.columns if name.startswith("source_")]]).all(axis=1)
+    placed = terms.filter(like="source_").notna().all(axis=1)
     cuts = {
         "has a value, an uncertainty and a source position": (
             np.isfinite(size + rows["uncertainty"]) & (rows["uncertainty"] > 0) & every_term(placed)
@@ -154,8 +155,20 @@ def _cuts(
     if choice.frequencies_hz:
         wanted = is_among(terms["frequency_hz"].to_numpy(), choice.frequencies_hz)
         cuts["is made of data.frequencies_hz alone"] = every_term(wanted)
-    cuts[_clear_of_noise(choice)] = size >= choice.min_signal_to_noise * rows["noise"]
+    cuts[_clear_of_noise(choice)] = _signal(rows, size) >= choice.min_signal_to_noise * rows["floor"]
     return {reason: np.asarray(passes, bool) for reason, passes in cuts.items()}
+
+
+def _signal(rows: pd.DataFrame, size: Floats) -> pd.Series:
+    """The median size of the two data before and the two after each one, or its own if it is alone.
+
+    A cut on its own size would keep just those that noise has raised, which look like a deep resistor.
+    """
+    curve = ["method", "line", "frequency_hz", "component"]
+    rows = rows.assign(size=size, twin=rows.groupby([*curve, "time"]).cumcount()).sort_values("time")
+    sizes = rows.groupby([*curve, "twin"])["size"]
+    neighbours = pd.concat([sizes.shift(step) for step in (-2, -1, 1, 2)], axis=1)
+    return neighbours.median(axis=1).fillna(rows["size"]).sort_index()
 
 
 def _clear_of_noise(choice: DataChoice) -> str:

@@ -11,6 +11,7 @@ from scipy import sparse
 from ...schemas.inversion import StartModel
 from ...stages.arrays import Booleans, Floats
 from ...stages.inversion.depth import depth_seen, subdivided, thin_layers
+from ...stages.inversion.forward import Forward
 from ...stages.inversion.layered import LayeredModel
 from ...stages.inversion.layers import PlaneWaveModel
 from ...stages.inversion.misfit import Data, Misfit
@@ -65,17 +66,12 @@ def _invert(results: Results, receiver: str, methods: Sequence[str], start: Star
         forward = LayeredModel(
             towed.geometry, towed.frequency_hz, *sea, np.diff(top_m), towed.components, start.anisotropy
         )
-        parts.append((towed.rows, forward, towed.weights))
+        parts.append(_data(towed.rows, forward, towed.weights))
         messages += _relief(lift_m(towed.geometry, length_m))
     if len(natural):
         plane_wave = PlaneWaveModel(natural["frequency_hz"].to_numpy(), np.diff(top_m))
-        parts.append((natural, plane_wave, sparse.csr_array(sparse.eye_array(len(natural)))))
-    misfit = Misfit(
-        [
-            Data(model, weights, complex_values(rows), rows["uncertainty"].to_numpy())
-            for rows, model, weights in parts
-        ]
-    )
+        parts.append(_data(natural, plane_wave, sparse.csr_array(sparse.eye_array(len(natural)))))
+    misfit = Misfit(parts)
 
     lowest, highest = np.log(start.bounds_ohm_m)
     solution = occam(misfit, log_start, (lowest, highest), fixed, start.target_misfit)
@@ -84,12 +80,14 @@ def _invert(results: Results, receiver: str, methods: Sequence[str], start: Star
     model = pd.DataFrame(
         {"top_m": top_m, "resistivity_ohm_m": np.exp(found), "fixed": fixed, "seen": top_m <= seen_m}
     )
-    rows = pd.concat([rows for rows, _, _ in parts], ignore_index=True)
+    rows = pd.concat(
+        [*([towed.rows] if towed else []), *([natural] if len(natural) else [])], ignore_index=True
+    )
     predicted, residuals = misfit.predicted(found), misfit.residuals(found)
     rows = rows.rename(columns={"real": "observed_real", "imag": "observed_imag"}).assign(
         real=predicted.real, imag=predicted.imag, residual_real=residuals.real, residual_imag=residuals.imag
     )
-    messages = _misfit_verdict(solution, start) + messages
+    messages = _misfit_verdict(solution, start, rows) + messages + _faults(results, receiver, solution.fits)
     if (bounded := ~fixed & (top_m <= seen_m) & (np.minimum(found - lowest, highest - found) < 1e-3)).any():
         messages.append(f"The resistivity is held at bounds_ohm_m, first at {top_m[bounded][0]:.0f} m.")
     fit = {
@@ -119,14 +117,34 @@ def _layers(
     return top_m, np.log(start.resistivity_ohm_m)[within], fixed[within]
 
 
-def _misfit_verdict(solution: Solution, start: StartModel) -> list[str]:
+def _data(rows: pd.DataFrame, forward: Forward, weights: sparse.csr_array) -> Data:
+    return Data(
+        forward, weights, complex_values(rows), rows["uncertainty"].to_numpy(), rows["noise"].to_numpy()
+    )
+
+
+def _misfit_verdict(solution: Solution, start: StartModel, rows: pd.DataFrame) -> list[str]:
     if solution.fits:
         return []
     wanted = f"the target is {start.target_misfit:g}" if start.target_misfit else "the uncertainty allows 1"
+    squares = rows["residual_real"] ** 2 + rows["residual_imag"] ** 2
+    worst = (
+        squares.groupby(rows["method"] + " " + rows["component"].str.capitalize()).mean().nlargest(4) ** 0.5
+    )
     return [
-        f"It did not fit: the best misfit is {solution.best_misfit:.2f}, and {wanted}. Before trusting the "
-        "model, look for bad data, anisotropy, an earth that is not layered, or too tight a start."
+        f"It did not fit: the best misfit is {solution.best_misfit:.2f}, and {wanted}. By component: "
+        f"{', '.join(f'{name} {value:.1f}' for name, value in worst.items())}. Before trusting the model, "
+        "look for a bad sensor, anisotropy, an earth that is not layered, or too tight a start."
     ]
+
+
+def _faults(results: Results, receiver: str, fits: bool) -> list[str]:
+    """A layered earth can absorb a receiver's fault and still fit. Warnings may explain why it did not."""
+    findings = results.table("qc", receiver)
+    checks = findings["check"][
+        findings["severity"].isin(["error"] if fits else ["error", "warning"])
+    ].unique()
+    return [f"The run's checks flagged it ({', '.join(checks)}): see the report."] if len(checks) else []
 
 
 def _relief(lifted_m: Floats) -> list[str]:

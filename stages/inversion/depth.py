@@ -34,9 +34,13 @@ def subdivided(top_m: Floats, fixed: Booleans, thin_top_m: Floats) -> Floats:
 def depth_seen(misfit: Misfit, log_resistivity: Floats, top_m: Floats) -> float:
     """The deepest top such that the data would notice if all below it were three times higher, or lower.
 
-    They notice when ten of them, or a tenth if that is fewer, move by their uncertainty. Errors are shared
-    between neighbouring data, so a thousand small moves do not add up to a large one.
+    They notice when ten of one set, or a tenth if that is fewer, move by their uncertainty. Errors are
+    shared between neighbouring data, so a thousand small moves do not add up to a large one.
     """
+    return max(_depth_seen(Misfit([part]), log_resistivity, top_m) for part in misfit.parts)
+
+
+def _depth_seen(misfit: Misfit, log_resistivity: Floats, top_m: Floats) -> float:
     residuals = misfit.residuals(log_resistivity)
     witnesses = int(np.clip(len(residuals) // 10, 1, 10))
 

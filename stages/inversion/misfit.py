@@ -18,6 +18,7 @@ class Data:
     weights: sparse.csr_array  # (data, the forward model's flattened values)
     observed: Complexes
     uncertainty: Floats  # rms of the complex error
+    noise: Floats | float = 0.0  # the part of that which was measured, and so is surely there
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,16 @@ class Misfit:
         """(data, cells): derivatives of the predicted data, over the uncertainty."""
         cells = len(log_resistivity)
         slopes = [p.weights @ p.forward.derivatives(log_resistivity).reshape(-1, cells) for p in self.parts]
-        return np.concatenate(slopes) / self._uncertainty()[:, None]
+        return np.concatenate(slopes, dtype=complex) / self._uncertainty()[:, None]
+
+    def of_noise(self) -> float:
+        """The misfit that noise alone would give the true earth."""
+        return rms(np.concatenate([part.noise / part.uncertainty for part in self.parts]))
 
     def _uncertainty(self) -> Floats:
         return np.concatenate([part.uncertainty for part in self.parts])
 
 
-def rms(residuals: Complexes) -> float:
+def rms(residuals: Complexes | Floats) -> float:
     """1 where the errors are as large as the uncertainty says."""
     return float(np.sqrt(np.mean(abs(residuals) ** 2)))

@@ -17,6 +17,8 @@ MOST_SMOOTHING = 1e3  # leaves a model all but uniform
 # Times the squared misfit: a lull at more smoothing may yet end, and at less models only get rougher.
 LULL_SMOOTHING, LEAST_SMOOTHING = 1e-2, 1e-4
 LEAST_TARGET = 0.1  # no automatic target trusts the data to less than this share of their uncertainty
+SHARED_ERRORS = 0.1  # share of the squared misfit that errors of gain or position may add or layers hide
+ABSORBED_DATA = 10  # about as many data's worth of noise as a layered model can fit
 LONGEST_STEP = 1.5  # in log resistivity
 
 
@@ -38,14 +40,6 @@ class Solution:
     fits: bool  # whether it reached the given target, or else whether the uncertainty explains the misfit
 
 
-def margin(count: int) -> float:
-    """The factor between two misfits of `count` data that is too small to argue for more structure.
-
-    On the squared misfit it is 10% for errors that neighbours share, plus two standard deviations of chance.
-    """
-    return float(np.sqrt(1.1 + 2 / np.sqrt(count)))
-
-
 def occam(
     misfit: Misfit,
     start: Floats,
@@ -55,19 +49,23 @@ def occam(
 ) -> Solution:
     """`start` and `bounds` are logs of resistivity, in a column of cells. Jumps at fixed cells cost nothing.
 
-    With no target, or one out of reach, it aims at the best misfit times `margin`. An uncertainty is often
+    With no target, or one out of reach, it aims a little above the best misfit. An uncertainty is often
     far above the true error, so a target of 1 can stop short of what the data show. The best misfit itself
     would fit their noise.
     """
     search = _Search(misfit, bounds, np.zeros(len(start), bool) if fixed is None else fixed)
-    allowance = margin(sum(len(part.observed) for part in misfit.parts))
-    start = search.levelled(start)
-    path = search.descend(start, target or LEAST_TARGET)
-    if _lowest(path) > (target or allowance):  # perhaps in a local minimum
-        path = min(path, search.descend(search.approach(start), target or LEAST_TARGET), key=_lowest)
+    count = sum(len(part.observed) for part in misfit.parts)
+    # Squared misfits, in both cases. Correct uncertainties give 1, to within two standard deviations ...
+    acceptable = target or float(np.sqrt(1 + SHARED_ERRORS + 2 / np.sqrt(count)))
+    # ... and a rough model gains this factor on the truth by fitting the errors themselves.
+    overfit = float(np.sqrt(1 + SHARED_ERRORS + ABSORBED_DATA / count))
+    start, enough = search.levelled(start), target or LEAST_TARGET
+    path = search.descend(start, enough)
+    if _lowest(path) > acceptable:  # perhaps in a local minimum
+        path = min(path, search.descend(search.approach(start), enough), key=_lowest)
     best = _lowest(path)
-    fits = best <= (target or allowance)
-    aim = target if target and fits else max(best * allowance, LEAST_TARGET)
+    fits = best <= acceptable
+    aim = target if target and fits else max(best * overfit, misfit.of_noise(), LEAST_TARGET)
     chosen = search.smooth(next(trial for trial in path if trial.misfit <= aim), aim)
     return Solution(chosen.log_resistivity, chosen.misfit, target or aim, best, fits)
 
@@ -115,7 +113,7 @@ class _Search:
     def smooth(self, fitting: Trial, target: float) -> Trial:
         """From a trial that reaches the target, the smoothest that does."""
         factor, bracketed = 3.0, False
-        while fitting.misfit < 0.99 * target and fitting.smoothing < MOST_SMOOTHING and factor > 1.01:
+        while fitting.misfit < 0.99 * target and fitting.smoothing < MOST_SMOOTHING and factor > 1.005:
             trial = self.minimise(fitting.log_resistivity, fitting.smoothing * factor)
             if trial.misfit <= target:
                 fitting = trial
@@ -161,5 +159,5 @@ class _Search:
         lower = np.maximum(self.bounds[0] - model[free], -LONGEST_STEP)
         upper = np.minimum(self.bounds[1] - model[free], LONGEST_STEP)
         step = np.zeros(len(model))
-        step[free] = lsq_linear(root, solve_triangular(root, downhill, trans="T"), (lower, upper), "bvls").x
+        step[free] = lsq_linear(root, solve_triangular(root, downhill, trans=1), (lower, upper), "bvls").x
         return step

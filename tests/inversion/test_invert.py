@@ -1,6 +1,7 @@
 """`seastack invert` on small modelled runs."""
 
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -130,7 +131,7 @@ def test_errors_of_gain_heading_and_position_make_no_reservoir(tmp_path, solve):
     assert_allclose(tables["model"]["resistivity_ohm_m"], 2, rtol=0.05)
     # Taken at their word, the crossline data, which are all error, rule the misfit.
     trusting = solve(folder, HALF_SPACE + "data.orientation_error_deg = 0")["fit"]
-    assert trusting["misfit"][0] > 10 and "did not fit" in trusting["message"][0]
+    assert trusting["misfit"][0] > 10 and re.search("component: raw (Ey|Hx)", trusting["message"][0])
 
 
 def test_broadside_and_vertical_data_are_fitted(tmp_path, solve):
@@ -175,11 +176,18 @@ def test_the_cuts(run, solve):
     assert solve(run, THREE_LAYERS + cuts, "bucking")["predicted"]["offset_m"].round(-3).min() == 4000
     tables = solve(run, THREE_LAYERS + cuts, "raw", "frequency_difference")
     assert "No frequency_difference data are left: none is made of" in tables["fit"]["message"][0]
-    kept = solve(run, THREE_LAYERS + "[data]\nmin_signal_to_noise = 1e3\norientation_error_deg = 0")[
-        "predicted"
-    ]
-    electric = kept[kept["component"] == "ex"]
-    assert 1e-12 <= np.hypot(electric["observed_real"], electric["observed_imag"]).min() < 2e-12
+
+
+def test_the_cut_at_the_noise_does_not_favour_data_that_noise_has_raised(tmp_path, solve):
+    geometry = tow(np.linspace(2000, 9000, 700), 2000, 1970)
+    stacks = noisy_stacks(geometry, [1.0], frequency_hz=[0.25])
+    folder = write_run(tmp_path / "run", stacks)
+    kept = solve(folder, HALF_SPACE + "data.components = ['ex']")["predicted"]
+    size = np.hypot(kept["real"], kept["imag"])
+    assert 1e-15 < size.min() < 3e-15  # the noise is 1e-15
+    outward = (kept["residual_real"] * kept["real"] + kept["residual_imag"] * kept["imag"]) / size
+    weak = outward[size < 3.5e-15]
+    assert abs(weak.mean()) < 2.5 * np.sqrt(0.5 / len(weak))
 
 
 @pytest.mark.parametrize(

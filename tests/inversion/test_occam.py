@@ -1,6 +1,6 @@
 """The search, on problems whose answers are known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -70,6 +70,11 @@ def test_noise_alone_makes_no_structure(seed, count):
 
 def test_exact_data_are_not_fitted_beyond_a_tenth_of_their_uncertainty():
     assert occam(blurred(error=0), np.zeros(CELLS)).misfit == pytest.approx(LEAST_TARGET, rel=0.05)
+
+
+def test_the_automatic_target_is_never_below_the_measured_noise():
+    (data,) = blurred(error=0).parts
+    assert occam(Misfit([replace(data, noise=0.06)]), np.zeros(CELLS)).misfit == pytest.approx(0.6, rel=0.02)
 
 
 @pytest.mark.parametrize("target", [None, 1.0])
