@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .stacks import COMPONENTS, Stacks
 
 FEWEST_SEGMENTS = 4
 OVERLAP_CORRELATION = 1 / 6  # of neighbouring Hann segments, in noise that is white across them
+NOISE_BAND = 0.25  # the noise is measured within this share of each frequency, ...
+FEWEST_MODES = 10  # ... unless that leaves fewer modes of the segments than this
 SEPARATE = (slice(0, 2), slice(2, 4), slice(4, 5), slice(5, 6))
 JOINT = (slice(0, 4),)
 
@@ -83,33 +86,39 @@ def calibrate(
 
 
 def stack(
-    values: Complexes, time_s: Floats, groups: Sequence[slice] = SEPARATE, lead_s: Complexes | float = 0.0
+    values: Complexes,
+    time_s: Floats,
+    groups: Sequence[slice] = SEPARATE,
+    lead_s: Complexes | float = 0.0,
+    cycles_per_hop: Floats | float = np.inf,
 ) -> Stacked:
     """The fields at the stacks' centres, with their noise.
 
     values: (stacks, segments, frequencies, components), of evenly spaced Hann segments that overlap by
     half; NaN where masked. time_s: (stacks, segments), from the centre. The components of a group keep
     only the segments that all of them have. lead_s: (frequencies, components), how far ahead of the true
-    field a filter has put the segments.
+    field a filter has put the segments. cycles_per_hop: (frequencies,), which tells how wide-band they are.
 
     A line is fitted against time, or a parabola where the curvature stands clear of the noise.
     """
-    stacks, _, frequencies, components = values.shape
+    stacks, segments, frequencies, components = values.shape
     lead = np.broadcast_to(lead_s, (frequencies, components))
+    # The residuals' faster wiggles are noise from far off the frequency, where its level may differ.
+    share = np.broadcast_to(np.minimum(2 * NOISE_BAND * np.asarray(cycles_per_hop), 1), frequencies)
     centre = np.full((stacks, frequencies, components), np.nan, complex)
     kept = np.zeros(centre.shape, int)
-    errors = np.zeros((stacks, frequencies, components, values.shape[1]), complex)
+    residuals = np.zeros((*centre.shape, segments), complex)
     for group in (group for group in groups if group.start < components):
-        good = np.isfinite(values[..., group]).all((2, 3))
+        good = np.isfinite(values[..., group].sum((2, 3)))
         enough = good.sum(1) >= np.maximum(FEWEST_SEGMENTS, np.isfinite(time_s).sum(1) // 3)
         rows = enough & (good & (time_s < 0)).any(1) & (good & (time_s > 0)).any(1)
         if rows.any():
-            data = np.where(good[rows, :, None, None], values[rows][..., group], 0).transpose(0, 2, 3, 1)
-            centre[rows, :, group], errors[rows, :, group] = _fit(
-                data, time_s[rows], good[rows], lead[:, group]
-            )
+            data = values[rows, ..., group].transpose(0, 2, 3, 1).copy()
+            data[np.broadcast_to(~good[rows, None, None], data.shape)] = 0
+            found = _fit(data, np.where(good, time_s, np.nan)[rows], lead[:, group], share)
+            centre[rows, :, group], residuals[rows, :, group] = found
             kept[rows, :, group] = good[rows].sum(1)[:, None, None]
-    return Stacked(centre, kept, errors)
+    return Stacked(centre, kept, residuals)
 
 
 def turned(stacks: Stacks, angle_deg: Floats) -> Stacks:
@@ -123,30 +132,48 @@ def turned(stacks: Stacks, angle_deg: Floats) -> Stacks:
     return replace(stacks, values=values, covariance=covariance)
 
 
-def _fit(data: Complexes, time_s: Floats, good: Booleans, lead_s: Complexes) -> tuple[Complexes, Complexes]:
-    """data is (stacks, frequencies, components, segments). The residuals' inner products are the covariance."""
-    time = np.where(good, time_s, 0)
-    reach = abs(time).max(1, keepdims=True)
-    basis, triangle = np.linalg.qr(good[..., None] * (time / reach)[..., None] ** np.arange(3))
-    to_powers = np.linalg.inv(triangle)  # row 0 gives the value at the centre, and row 1 the slope
-    stacks, frequencies, components, segments = data.shape
-    terms = (data.reshape(stacks, -1, segments) @ basis).reshape(stacks, frequencies, components, 3)
+def _fit(data: Complexes, time_s: Floats, lead_s: Complexes, share: Floats) -> tuple[Complexes, Complexes]:
+    """data is (stacks, frequencies, components, segments). time_s is NaN, and data 0, where masked."""
+    stacks, _, _, segments = data.shape
+    basis, to_powers = (
+        np.array(part) for part in zip(*(_modes(row.tobytes()) for row in time_s), strict=True)
+    )
+    count, mode = np.isfinite(time_s).sum(1), np.arange(segments)
+    terms = (data.reshape(stacks, -1, segments) @ basis).reshape(data.shape)
+    curved = _is_curved(terms, count - 3)
+    first_noise = np.where(curved, 3, 2)[..., None]  # (stacks, frequencies, 1)
+    value, slope = np.einsum(
+        "sfck,spk->psfc", terms[..., :3] * (mode[:3] < first_noise)[:, :, None], to_powers
+    )
 
-    def residuals() -> Complexes:
-        return data - (terms.reshape(stacks, -1, 3) @ basis.swapaxes(1, 2)).reshape(data.shape)
+    weights = basis[..., :3] @ (to_powers[:, 0, :, None] * (mode[:3, None] < [2, 3]))
+    variance = np.where(curved, *_power(weights).T[::-1, :, None])
+    last = np.minimum(np.maximum(np.ceil(count[:, None] * share), FEWEST_MODES), count[:, None])
+    noise = (mode >= first_noise) & (mode < last[..., None])
+    # One degree of freedom less makes error over stated noise 1 in rms, however few the segments.
+    freedom = noise.sum(-1)
+    scale = np.sqrt(
+        variance / (noise * _power(basis)[:, None]).sum(-1) * freedom / np.maximum(freedom - 1, 0.25)
+    )
+    terms *= (noise * scale[..., None])[:, :, None]
+    residuals = (terms.reshape(stacks, -1, segments) @ basis.swapaxes(1, 2)).reshape(data.shape)
+    return value - lead_s * slope, residuals
 
-    curved = _is_curved(terms, residuals(), good.sum(1) - 3)
-    terms[..., 2] *= curved[..., None]
-    value, slope = (np.einsum("sfck,sk->sfc", terms, to_powers[:, row]) for row in (0, 1))
 
-    scales = []
-    for order in (2, 3):
-        weights = np.einsum("smk,sk->sm", basis[..., :order], to_powers[:, 0, :order])
-        freedom = good.sum(1) - _power(basis[..., :order]).sum(1)
-        # One degree less makes error over stated noise 1 in rms, however few the segments.
-        scales.append(np.sqrt(_power(weights) / np.maximum(freedom - 1, freedom / 4)))
-    scale = np.where(curved, scales[1][:, None], scales[0][:, None])
-    return value - lead_s * slope / reach[..., None], residuals() * scale[..., None, None]
+@lru_cache(maxsize=256)
+def _modes(times: bytes) -> tuple[Floats, Floats]:
+    """Orthonormal columns over the segments kept: a parabola's three, then ever faster cosines.
+
+    Also the value and the slope at the centre of each of the three. Most stacks share one pattern of times.
+    """
+    time_s = np.frombuffer(times)
+    kept = np.flatnonzero(np.isfinite(time_s))
+    reach, rank = abs(time_s[kept]).max(), np.arange(len(kept))
+    shapes = np.cos(np.pi * np.outer(rank + 0.5, rank) / len(kept))
+    shapes[:, :3] = (time_s[kept, None] / reach) ** np.arange(3)
+    basis = np.zeros((len(time_s),) * 2)
+    basis[kept, : len(kept)], triangle = np.linalg.qr(shapes)
+    return basis, np.linalg.inv(triangle[:3, :3])[:2] / [[1], [reach]]
 
 
 def _power(weights: Floats) -> Floats:
@@ -154,13 +181,13 @@ def _power(weights: Floats) -> Floats:
     return (weights**2).sum(1) + 2 * OVERLAP_CORRELATION * (weights[:, 1:] * weights[:, :-1]).sum(1)
 
 
-def _is_curved(terms: Complexes, residuals: Complexes, freedom: Integers) -> Booleans:
+def _is_curved(terms: Complexes, freedom: Integers) -> Booleans:
     """Hotelling's test, which sees curvature in whatever mix of components has the least noise."""
-    components = terms.shape[2]
+    components, residuals = terms.shape[2], terms[..., 3:]
     scatter = residuals @ residuals.conj().swapaxes(-1, -2)
     size = np.sqrt(np.einsum("...ii->...i", scatter).real + 1e-24 * abs(terms[..., 0]) ** 2 + 1e-300)
     scatter = scatter / size[..., None] / size[..., None, :] + 1e-9 * np.eye(components)
-    tested = terms[..., ::2] / size[..., None]
+    tested = terms[..., [0, 2]] / size[..., None]
     power = (tested.conj() * np.linalg.solve(scatter, tested)).real.sum(2)
     spare = (freedom - components)[:, None]
     signal, curvature = np.moveaxis(power, -1, 0) * np.maximum(spare, 0) / components

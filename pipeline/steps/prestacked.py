@@ -63,7 +63,7 @@ def find_impedance(
         not has_model
         and np.isfinite((fitted := far_offset_impedance(own, sea_resistivity_ohm_m)).tensor).any()
     ):
-        fitted = fitted.take(np.isfinite(fitted.tensor).all((1, 2)))
+        fitted = fitted.take(np.flatnonzero(np.isfinite(fitted.tensor).all((1, 2))))
         found = Found.without_coherence(fitted, "far_offsets", top_resistivity(fitted))
     if edi and not edi[1]:
         summary.warnings.append(
@@ -87,7 +87,7 @@ def _from_edi(path: Path, stacks: Stacks, crs: str | None) -> Found:
         variance[..., None] * np.eye(4),
     )
     given = replace(given, tensor=np.where(missing, 0, given.tensor), covariance=covariance)
-    given = given.take(np.isfinite(given.tensor).all((1, 2)))
+    given = given.take(np.flatnonzero(np.isfinite(given.tensor).all((1, 2))))
     if crs:
         import pandas as pd
 

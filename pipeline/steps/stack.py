@@ -107,14 +107,11 @@ def _stack_block(
     time_s = np.where(real, (place - (lengths[:, None] - 1) / 2) * grid.hop_s, np.nan)
     moment = np.where(real[..., None], block.moment[index], np.nan)
     segments = stacking.calibrate(counts[:, index], moment, sensors, grid.frequency_hz)
+    frequency_hz, cycles = grid.frequency_hz, grid.frequency_hz * grid.hop_s
+    matched = segments.matched_to(impedance_slope)
     return (
-        stacking.stack(segments.value, time_s, stacking.SEPARATE, segments.lead_s(grid.frequency_hz)),
-        stacking.stack(
-            segments.matched_to(impedance_slope),
-            time_s,
-            stacking.JOINT,
-            segments.lead_s(grid.frequency_hz, joint=True),
-        ),
+        stacking.stack(segments.value, time_s, stacking.SEPARATE, segments.lead_s(frequency_hz), cycles),
+        stacking.stack(matched, time_s, stacking.JOINT, segments.lead_s(frequency_hz, joint=True), cycles),
     )
 
 

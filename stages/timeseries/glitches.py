@@ -95,7 +95,20 @@ class _Search:
         starts = np.flatnonzero(np.diff(places) > max(4, 0.35 * self.rate_hz)) + 1
         groups = np.split(np.arange(len(places)), starts) if len(places) else []
         found = (self._classify(places[group], size[group], float(usual[group].min())) for group in groups)
-        return [glitch for glitch in found if glitch]
+        return self._without_echoes([glitch for glitch in found if glitch])
+
+    def _without_echoes(self, glitches: list[Glitch]) -> list[Glitch]:
+        """A large glitch is a false reference for the samples a lag away."""
+        first, last, size = np.array([(one.first, one.last, one.size) for one in glitches]).reshape(-1, 3).T
+        echo = np.zeros(len(glitches), bool)
+        for shift in (-self.lag, self.lag):
+            other = np.maximum(np.searchsorted(first, first + shift + 1, "right") - 1, 0)
+            echo |= (
+                (first[other] <= first + shift + 1)
+                & (first + shift <= last[other])
+                & (size[other] > 3 * size)
+            )
+        return [one for one, is_echo in zip(glitches, echo, strict=True) if not is_echo]
 
     def _deviation(self, mean_departure: Floats) -> Floats:
         return np.maximum(mean_departure * np.sqrt(np.pi / 2), self.quantum / 2)

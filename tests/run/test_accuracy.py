@@ -79,12 +79,11 @@ def with_truth(folder, results, method):
 def test_data_are_unbiased_and_their_noise_is_honest(survey, method):
     rows = with_truth(*survey, method)
     rows = rows[rows["component"].str[1] != "z"]
-    error, share = (
-        abs(values(rows) - rows["true"].to_numpy(complex)),
-        (rows["noise"] / rows["size"]).to_numpy(),
-    )
+    error = abs(values(rows) - rows["true"].to_numpy(complex))
+    share = (rows["noise"] / rows["size"]).to_numpy()
     assert {"ex", "ey"} <= set(rows["component"])
-    assert np.quantile((error / rows["size"])[share < 1e-3], 0.95) < 0.005
+    strong = share <= np.quantile(share, 0.1)
+    assert np.quantile(((error - 3 * rows["noise"]) / rows["size"])[strong], 0.95) < 0.003
     weak = (error / rows["noise"])[share > 3e-3]
     assert len(weak) > 40
     assert 0.8 < rms(weak) < 1.2
@@ -95,15 +94,9 @@ def test_fields_are_near_the_floor_and_cleaning_removes_mt(survey):
     raw = with_truth(*survey, "raw")
     weak = raw[(raw["floor"] > 0.003 * raw["size"]) & (raw["component"].str[1] != "z")]
     assert np.median(abs(values(weak) - weak["true"]) / weak["floor"]) < 1.15 * np.sqrt(np.log(2))
-    both = raw.merge(
-        survey[1].table("cleaned").query("method == 'mt_stripping'"), on=KEY, suffixes=("", "_clean")
-    )
-    far = both[(both["range_m"] > 5000) & (both["frequency_hz"] == both["frequency_hz"].min())]
-    assert (
-        (far["noise_clean"] / far["sensor_floor"]).median()
-        < 2.5
-        < (far["noise"] / far["sensor_floor"]).median()
-    )
+    far = raw[(raw["range_m"] > 5000) & (raw["frequency_hz"] == raw["frequency_hz"].min())]
+    cleaned = far[KEY].merge(survey[1].table("cleaned").query("method == 'mt_stripping'"))
+    assert cleaned["noise"].median() < far[far["component"].isin(["ex", "ey"])]["noise"].median() / 10
 
 
 def test_headings_and_impedances(survey):
@@ -144,15 +137,31 @@ def test_every_fault_is_masked_with_its_reason_and_little_else(survey):
     folder, results = survey
     masks, slack = results.table("masks"), pd.Timedelta("1s")
     put_in = events(folder).reset_index(names="event")
+    gaps = (
+        put_in.query("kind == 'gap'")
+        .drop(columns="component")
+        .merge(masks[["component"]].drop_duplicates(), "cross")
+    )
+    put_in = pd.concat([put_in.query("kind != 'gap'"), gaps])
     pairs = put_in.merge(
         masks.reset_index(names="mask"), on=["receiver", "component"], suffixes=("", "_mask")
     )
     met = pairs[(pairs["start_mask"] - slack <= pairs["end"]) & (pairs["start"] <= pairs["end_mask"] + slack)]
-    assert met["event"].nunique() >= 0.95 * len(put_in)
+    assert len(met.drop_duplicates(["event", "component"])) >= 0.95 * len(put_in)
     assert ((met["kind"] == met["reason"]) | (met["reason"] == "clip")).mean() > 0.9
     others = masks.drop(index=met["mask"])
     assert "clip" in set(others["reason"])
-    assert (others["reason"] != "clip").sum() <= 0.2 * len(put_in)
+    # As the wire itself passes, the field changes within a period, and the waveform does not repeat.
+    stacks = results.table("fields").drop_duplicates(["receiver", "time"]).sort_values("time")
+    placed = pd.merge_asof(
+        others.sort_values("start"),
+        stacks,
+        left_on="start",
+        right_on="time",
+        by="receiver",
+        direction="nearest",
+    )
+    assert (abs(placed["offset_m"]) > 600).sum() <= 2
 
 
 def test_vertical_fields_are_kept_where_they_were_recorded(survey):

@@ -1,11 +1,14 @@
 """Bad files cost their own samples or their own receiver, and bad input is refused."""
 
+import re
+
 import numpy as np
 import obspy
 import pandas as pd
 import pytest
 
 from seastack.pipeline import InputError, open_results, run
+from seastack.pipeline.parquet import file_stem
 from seastack.pipeline.simulate import SMALL, simulate, sites
 from seastack.pipeline.steps import stack
 from support.runs import cache_of, command, copy_of, edit_table, process, run_arguments, status
@@ -232,11 +235,11 @@ def test_other_units_change_neither_values_nor_error_bars(survey, rerun, process
         np.testing.assert_allclose(after["noise"], before["noise"], rtol=0.01)
 
 
-def test_a_receivers_name_cannot_lead_outside(survey, rerun, tmp_path):
-    name = "../../R01"
-    (survey / "raw/R01").rename(tmp_path / "R01")
+def test_a_receivers_name_cannot_lead_outside(survey, rerun):
     for table in ("receivers.csv", "channels.csv"):
-        edit_table(survey / table, lambda t: t.replace({"receiver": {"R01": name}}))
-    before = set(tmp_path.rglob("*"))
-    assert name in rerun().receivers
-    assert all(path.is_relative_to(tmp_path / "out") for path in set(tmp_path.rglob("*")) - before)
+        edit_table(survey / table, lambda t: t.replace({"receiver": {"R01": "../../R01"}}))
+    with pytest.raises(InputError, match="cannot be part of a file's name"):
+        rerun()
+    stems = [file_stem(name) for name in ("../../R01", "R01", "r01", "/R01", "..", "<b>R&1")]
+    assert len({stem.lower() for stem in stems}) == len(stems)
+    assert all(re.fullmatch(r"[A-Za-z0-9][\w-]*", stem) for stem in stems)

@@ -67,11 +67,12 @@ def test_a_dropout_and_its_edges_are_not_used():
 
 @pytest.mark.parametrize("segments", [8, 16, 30])
 @pytest.mark.parametrize("masked", [0.0, 0.2])
-def test_stated_noise_is_the_real_error(segments, masked):
+@pytest.mark.parametrize("cycles_per_hop", [1.0, 3.0])
+def test_stated_noise_is_the_real_error(segments, masked, cycles_per_hop):
     rng, time_s = np.random.default_rng(segments), centred(4000, segments)
     values = overlapping_noise(rng, 4000, segments, 2) + (0.3 + 0.002 * time_s)[..., None, None]
     values[rng.random(time_s.shape) < masked] = np.nan
-    found = stacking.stack(values, time_s)
+    found = stacking.stack(values, time_s, cycles_per_hop=cycles_per_hop)
     ratio = abs(found.values - 0.3) / np.sqrt(np.einsum("...ii->...i", found.covariance).real)
     assert 0.92 < np.sqrt(np.nanmean(ratio**2)) < 1.06
 
