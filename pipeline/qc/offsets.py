@@ -14,6 +14,7 @@ from .findings import Finding, distance, fewest, listed, or_passed, passed
 
 MT_METHODS = {"mt_suppression": 2.0, "mt_stripping": 1.0}  # the factor that brings each to the raw scale
 FEWEST_NOISY_STACKS = 3
+BY_THE_SOURCE_M = 600.0
 NEAR_ENOUGH = 0.95  # of the target
 COHERENT = 0.985  # cleaning should then cut the noise eightfold
 LEAST_GAIN = 1.5
@@ -150,6 +151,8 @@ def check_residual(data: ReceiverData, config: QcConfig) -> list[Finding]:
     noise = data.inline[method][1] * MT_METHODS[method] if method else raw_noise
     noise = np.where(np.isfinite(noise).any(0), noise, raw_noise)
     field = np.sqrt(np.nansum(abs(data.raw[0][..., :2]) ** 2, axis=-1))
+    # Right by the source, the scatter in a stack is that of the field itself.
+    field[abs(data.geometry.offset_m) < BY_THE_SOURCE_M] = np.inf
     usual, impedance = usual_noise(noise), data.impedance
     coherent = np.zeros(len(data.frequency_hz), bool)
     if method and len(impedance.frequency_hz):

@@ -4,7 +4,9 @@ Within two kilometres the fields depend on little of the earth. So a few layers 
 together with a delay, a shift along the line, and for each channel the horizontal vector that it senses.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -19,13 +21,14 @@ FEWEST_STACKS, MOST_STACKS = 6, 40
 INDEPENDENT_STACKS = 12  # the model's errors are smooth along the line, so more stacks add nothing
 MODEL_ERROR = 0.03
 SYSTEMATIC = 2.0  # times the misfit: what structure that was not modelled can imitate
-STARTING_OHM_M = (0.6, 1.5, 4.0, 20.0)
+STARTING_OHM_M = [[0.7] * 4, [1.5] * 4, [4] * 4, [25] * 4, [2, 4, 80, 10], [2, 80, 10, 10]]
 LOG_ANISOTROPY = (0.4, 0.7)  # expected, and its spread
 ASYMMETRY = 0.5  # how far log resistivity may differ on the two sides of the receiver
 UPPER_AND_LOWER = np.repeat(np.eye(2), LAYERS // 2, axis=0)
 POSITION_ERROR_M = 30.0  # in a direction that the pass cannot judge
 LINEAR_SHIFT_M = 10.0
-MOST_ITERATIONS = 15
+MOST_ITERATIONS, MOST_STARTS = 14, 2
+GOOD_MISFIT = 0.06
 
 # Places among the parameters.
 EARTH, SIDES = slice(0, LAYERS + 1), slice(LAYERS + 1, LAYERS + 3)
@@ -75,9 +78,12 @@ def fit_pass(
     two_sided = min((beyond > 0).sum(), (beyond < 0).sum()) >= 3
 
     model = PassModel(geometry, frequency_hz[columns], sea_ohm_m, length_m, distance[rows])
-    return _Problem(model, frequency_hz[columns], values[picked], noise[picked], shift_m).solve(
-        period_s, two_sided
-    )
+    problem, fits = _Problem(model, frequency_hz[columns], values[picked], noise[picked], shift_m), []
+    for start in islice(problem.starts(period_s), MOST_STARTS):
+        fits.append(problem.solve(start, period_s, two_sided))
+        if fits[-1].misfit < GOOD_MISFIT:
+            break
+    return min(fits, key=lambda fit: fit.misfit)
 
 
 def _rough_shift(along_m: Floats, values: Complexes) -> float:
@@ -109,9 +115,8 @@ class _Problem:
         self.count = np.maximum(self.known.sum((0, 1)), 1)
         self._move(shift_m)
 
-    def solve(self, period_s: float, two_sided: bool) -> PassFit:
+    def solve(self, parameters: Floats, period_s: float, two_sided: bool) -> PassFit:
         """Gauss-Newton, with Huber's weights."""
-        parameters = self._start(period_s)
         expected = np.where(np.arange(len(parameters)) < DELAY, parameters, 0)
         largest_step = np.concatenate([np.ones(SHIFT), [100, 0.5 / self.omega.max()]])
         thinning = max(len(self.values) / INDEPENDENT_STACKS, 1)
@@ -132,7 +137,8 @@ class _Problem:
             step = covariance @ (
                 (rows.conj().T @ (residual * weight).ravel()).real - prior @ (parameters - expected)
             )
-            parameters += step / max((abs(step[:SENSORS]) / largest_step).max(), 1)
+            # Late steps are shortened, since a fit that is not done by then is swinging to and fro.
+            parameters += step / max((abs(step[:SENSORS]) / largest_step).max(), 1) / (1 + iteration // 8)
             parameters[EARTH] = np.clip(parameters[EARTH], -3, 8)
             if step @ normal @ step < 1 or iteration == MOST_ITERATIONS:
                 relative = np.where(self.known, abs(residual) / np.hypot(size, 10 * self.noise), np.nan)
@@ -177,23 +183,30 @@ class _Problem:
         self.by_along = self.model.matrix(shift_m + 1) - self.matrix
         self.by_across = (self.model.matrix(shift_m, 1) - self.matrix) * POSITION_ERROR_M
 
-    def _start(self, period_s: float) -> Floats:
-        """The half-space and the delay that match best, with the sensing vectors that go with them."""
-        earths = [np.append(np.full(LAYERS, np.log(value)), LOG_ANISOTROPY[0]) for value in STARTING_OHM_M]
-        tables = np.concatenate([self.model.table(earth) for earth in earths], -1)
-        model = self.model.fields(self.matrix, tables).repeat(2, axis=2)
-        size = np.linalg.norm(model, axis=3) + 1e-300
-        signal = abs(self.values)[..., None] / size
-        trust = np.minimum(abs(self.values) / (3 * self.noise + 1e-300), 1)[..., None] ** 2
-        products = (trust * self.values[..., None] / size**2)[:, :, :, None] * model.conj()
+    def starts(self, period_s: float) -> Iterator[Floats]:
+        """Parameters for each starting earth, from the one whose fields fall off most like the data."""
+        earths = [np.append(np.log(layers), LOG_ANISOTROPY[0]) for layers in STARTING_OHM_M]
+        shift_m, models = (
+            self.shift_m,
+            [self.model.fields(self.matrix, self.model.table(earth))[..., 0] for earth in earths],
+        )
+        size, noise = (
+            np.linalg.norm(part.reshape(*part.shape[:2], 2, 2), axis=-1) for part in (self.values, self.noise)
+        )
+        size = np.where(size > 3 * noise, size, np.nan)
+        ratios = [np.log(size / np.linalg.norm(model, axis=-1)).reshape(-1, 2) for model in models]
         delays_s = np.arange(-period_s / 2, period_s / 2, 0.1 / self.omega.max())
-        sensing = np.tensordot(np.exp(1j * np.outer(delays_s, self.omega)), products.sum(0), 1).real
-        power = (trust * signal**2).sum((0, 1)) * (trust.sum((0, 1)) + 1e-9) + 1e-300
-        # With odd harmonics only, half a period looks like a change of sign: take the smaller delay.
-        match = ((sensing**2).sum(2) / power).sum(1) * (1 - 0.1 * abs(delays_s) / period_s)[:, None]
-        delay, best = np.unravel_index(match.argmax(), match.shape)
-        sensors = np.hstack([sensing[delay, :, :, best] / self.count[:, None], np.zeros((4, 2))])
-        return np.concatenate([earths[best], [0, 0, self.shift_m, delays_s[delay]], sensors.ravel()])
+        turns = np.exp(1j * np.outer(delays_s, self.omega))
+        for best in np.argsort([np.nansum(median(abs(ratio - median(ratio)))) for ratio in ratios]):
+            # Unit vectors, so that neither a wrong gain nor a null of the model carries any weight.
+            model = models[best] / np.linalg.norm(models[best], axis=-1, keepdims=True)
+            unit = np.nan_to_num(self.values * (1 / size).repeat(2, axis=2))
+            sensing = np.tensordot(turns, (unit[..., None] * model.conj().repeat(2, axis=2)).sum(0), 1).real
+            # With odd harmonics only, half a period looks like a change of sign: take the smaller delay.
+            delay = ((sensing**2).sum((1, 2)) * (1 - 0.1 * abs(delays_s) / period_s)).argmax()
+            gain = np.nan_to_num(np.exp(median(ratios[best]))).repeat(2) / self.count
+            sensors = np.hstack([sensing[delay] * gain[:, None], np.zeros((4, 2))])
+            yield np.concatenate([earths[best], [0, 0, shift_m, delays_s[delay]], sensors.ravel()])
 
     def _linearised(self, parameters: Floats) -> tuple[Complexes, Complexes, Complexes, Floats]:
         """Residuals, their Jacobian, the field at each channel, and the gain that its errors go with."""

@@ -10,7 +10,8 @@ from ..stacks import Geometry
 
 THICKNESS_M = np.array([80.0, 220.0, 600.0])
 LAYERS = len(THICKNESS_M) + 1
-NODES = 18
+NODES = 16
+RISE_M = 5.0  # the fields are taken as linear in the source's depth, with the slope over this step
 CUBIC = np.linalg.inv(np.vander(np.arange(4), increasing=True))
 WIRE_POINTS, WIRE_SHARES = np.array([-1, 0, 1]) * np.sqrt(0.6), np.array([5, 8, 5]) / 18
 
@@ -37,22 +38,25 @@ class PassModel:
         self.ranges_m = np.geomspace(
             (range_m.min() - length_m / 2) / 1.4, range_m.max() + length_m / 2 + 100, NODES
         )
-        zero = np.zeros(2 * NODES)
-        level_and_upright = replace(
-            geometry.take(np.zeros(2 * NODES, int)),
+        depth_m = float(np.median(geometry.source_depth_m))
+        rise_m = min(RISE_M, depth_m / 2)
+        self._raised = (depth_m - geometry.source_depth_m[:, None]) / max(rise_m, 0.01)
+        zero = np.zeros(3 * NODES)
+        level_raised_and_upright = replace(
+            geometry.take(np.zeros(3 * NODES, int)),
             receiver_easting_m=zero,
             receiver_northing_m=zero,
             x_azimuth_deg=zero,
             source_easting_m=zero,
-            source_northing_m=-np.tile(self.ranges_m, 2),
-            source_depth_m=zero + np.median(geometry.source_depth_m),
+            source_northing_m=-np.tile(self.ranges_m, 3),
+            source_depth_m=depth_m - np.repeat([0, rise_m, 0], NODES),
             source_azimuth_deg=zero - 45,
-            source_dip_deg=np.repeat([0.0, 90.0], NODES),
+            source_dip_deg=np.repeat([0.0, 0.0, 90.0], NODES),
         )
-        self._dipoles = _Dipoles(level_and_upright, frequency_hz, sea_ohm_m, 0.0, THICKNESS_M)
+        self._dipoles = _Dipoles(level_raised_and_upright, frequency_hz, sea_ohm_m, 0.0, THICKNESS_M)
 
     def table(self, earth: Floats, slopes: bool = False) -> Complexes:
-        """(2 NODES, frequencies, 4, columns): the values, then their slopes by each number of the earth.
+        """(3 NODES, frequencies, 4, columns): the values, then their slopes by each number of the earth.
 
         Those are the layers' log vertical resistivities, and the log of vertical over horizontal.
         """
@@ -68,24 +72,27 @@ class PassModel:
         return np.concatenate([here, by_layer, (beside - here) / 0.01], -1)
 
     def matrix(self, along_m: float, across_m: float = 0.0) -> Floats:
-        """(E and H, stacks, north and east, 3 NODES), for a receiver that is moved so far."""
+        """(E and H, stacks, north and east, 5 NODES), for a receiver that is moved so far."""
         azimuth, dip = np.radians([self.geometry.source_azimuth_deg, self.geometry.source_dip_deg])[..., None]
         towards = towards_receiver(self.geometry, along_m, across_m)[:, None]
         towards = towards - WIRE_POINTS * self.length_m / 2 * np.cos(dip) * np.exp(1j * azimuth)
         outward = towards / abs(towards)
         level = np.sqrt(2) * np.cos(dip) * outward * np.exp(-1j * azimuth)
         cos, sin, down = outward * level.real, outward * level.imag, outward * np.sin(dip)
-        directions = np.array([[cos, 1j * sin, down], [sin, 1j * cos, 1j * down]]).swapaxes(1, 2)
+        low, high = 1 - self._raised, self._raised
+        e = [low * cos, high * cos, 1j * low * sin, 1j * high * sin, down]
+        h = [low * sin, high * sin, 1j * low * cos, 1j * high * cos, 1j * down]
+        directions = np.array([e, h]).swapaxes(1, 2)
         matrix = (directions * WIRE_SHARES @ self._interpolation(abs(towards))).reshape(2, len(towards), -1)
         return np.stack([matrix.real, matrix.imag], 2)
 
     @staticmethod
     def fields(matrix: Floats, table: Complexes) -> Complexes:
         """(stacks, frequencies, E and H, north and east, columns)."""
-        level, upright = table[:NODES], table[NODES:]
+        level, upright = table[: 2 * NODES], table[2 * NODES :]
         e = np.concatenate([level[:, :, 0], level[:, :, 1], upright[:, :, 0]])
         h = np.concatenate([level[:, :, 2], level[:, :, 3], upright[:, :, 3]])
-        product = matrix.reshape(2, -1, 3 * NODES) @ np.stack([e, h]).reshape(2, 3 * NODES, -1)
+        product = matrix.reshape(2, -1, len(e)) @ np.stack([e, h]).reshape(2, len(e), -1)
         return product.reshape(2, -1, 2, *e.shape[1:]).transpose(1, 3, 0, 2, 4)
 
     def _interpolation(self, range_m: Floats) -> Floats:
