@@ -97,7 +97,7 @@ def _along_line(rows: Table, geometry: Geometry) -> tuple[Complexes, Complexes]:
     pay, wet = pay[first], np.where(wet == 0, np.nan, wet)[first]  # a null has no weight 1 / |wet|
 
     def between(values: Floats | Complexes) -> Complexes:
-        return np.interp(wanted.real, along, values)
+        return np.asarray(np.interp(wanted.real, along, values), complex)
 
     after = np.searchsorted(along, wanted.real)
     edges = np.concatenate([[-np.inf], along, [np.inf]])

@@ -22,6 +22,7 @@ from .cases import Case
 from .earths import differing_depths
 
 NEAREST_PARTNER_M = 1000.0
+SMALLEST_FIELD = 1e-20  # below it, the Hankel filter's error can exceed the field
 
 
 class ModelledCase:
@@ -88,24 +89,21 @@ class ModelledCase:
         )
         valid = offset[:, None] >= 3 * (case.source_depth_m + case.water_depth_m)
         formula, formula_without_air = (abs(self._thin_resistor(air)) for air in (True, False))
-        with np.errstate(
-            invalid="ignore", divide="ignore"
-        ):  # nothing is scattered if the models are the same
+        resolved = without_air > SMALLEST_FIELD
+        with np.errstate(invalid="ignore", divide="ignore"):
             return self._rows(
                 airwave=airwave,
                 lateral_wave=np.where(valid, abs(lateral), np.nan),
                 scattered=scattered,
-                shallow_water_gain=scattered / without_air,
+                shallow_water_gain=np.where(resolved, scattered / without_air, np.nan),
                 thin_resistor=formula,
-                thin_resistor_gain=formula / formula_without_air,
+                thin_resistor_gain=np.where(resolved, formula / formula_without_air, np.nan),
             )
 
     def _weights(self, method: str) -> Weights:
         stacks, choices, target = self.stacks, self.study.cleaning, self.case.target
-        pairs = (
-            choices.frequency_pairs_hz
-            and np.searchsorted(self.frequency_hz, choices.frequency_pairs_hz).tolist()
-        )
+        given = choices.frequency_pairs_hz
+        pairs = None if given is None else np.searchsorted(self.frequency_hz, given).tolist()
         top = choices.top_resistivity_ohm_m or target.resistivity_ohm_m[0]
         return {
             "raw": methods.raw,

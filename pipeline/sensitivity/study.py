@@ -50,6 +50,6 @@ def study_tables(study: Study, cases: list[Case]) -> dict[str, pd.DataFrame]:
         for name, frame in found.items():
             parts[name].append(frame.assign(case=number, **depths))
     return {
-        name: pd.concat(frames, ignore_index=True).loc[:, STUDY_TABLES[name].names]
+        name: pd.concat(frames, ignore_index=True).reindex(columns=STUDY_TABLES[name].names)
         for name, frames in parts.items()
     }

@@ -6,6 +6,7 @@ Depths are below the sea surface. Results are (offsets, frequencies).
 import numpy as np
 
 from ..arrays import MU_0, Complexes, Floats
+from .dipole import hankel_filter
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -30,7 +31,8 @@ def bannister_waves(
     direct = (1 + k * r - oblique * apart**2) * np.exp(-k * np.hypot(r, apart))
     image = -oblique * by_surface**2 * np.exp(-k * np.hypot(r, by_surface))
     lateral = (1 + in_air + in_air**2) * np.exp(-in_air - k * by_surface)
-    return spreading * direct, spreading * image, spreading * lateral
+    direct, image, lateral = spreading * np.array([direct, image, lateral], complex)
+    return direct, image, lateral
 
 
 def thin_resistor_field(
@@ -53,9 +55,7 @@ def thin_resistor_field(
     The water's depth enters only through the two factors of eq. A-21, down and up, and these are the whole
     of the shallow-water gain.
     """
-    import empymod
-
-    hankel = empymod.filters.Hankel().key_201_2009
+    hankel = hankel_filter()
     r = np.asarray(offset_m, float)[:, None]
     k = (hankel.base / r)[:, None, :]
     iwu = 2j * np.pi * MU_0 * np.asarray(frequency_hz)[:, None]

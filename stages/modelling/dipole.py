@@ -7,6 +7,7 @@ table of those two, and any number of stacks and points of the wire cost about a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,13 @@ def straight_tow(
     )
 
 
+def hankel_filter() -> Any:
+    """Key's 201-point digital filter: `base`, and the weights `j0` and `j1`."""
+    import empymod
+
+    return empymod.filters.Hankel().key_201_2009
+
+
 def _at_one_depth(
     geometry: Geometry, frequency_hz: Floats, earth: Earth, length_m: float, components: int
 ) -> Complexes:
@@ -143,9 +151,7 @@ class _Table:
         frequency_hz: Floats,
         earth: Earth,
     ) -> None:
-        import empymod
-
-        self._filter = empymod.filters.Hankel().key_201_2009
+        self._filter = hankel_filter()
         horizontal = np.asarray(earth.resistivity_ohm_m, float)
         vertical = (
             horizontal if earth.vertical_resistivity_ohm_m is None else earth.vertical_resistivity_ohm_m
@@ -195,7 +201,7 @@ class _Table:
                 )[:, :, 0].T
             spline = make_interp_spline(np.log(self._grid), values, k=7)
             total = total + weight[:, None] * spline(np.log(self._range_m))
-        return np.asarray(total) * (self._odd_factor[:, None] if code in ODD_IN_RANGE else 1)
+        return np.asarray(total * (self._odd_factor[:, None] if code in ODD_IN_RANGE else 1), complex)
 
 
 def _depth_nodes(depth_m: Floats, scale_m: float) -> tuple[Floats, Floats]:

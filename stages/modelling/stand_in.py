@@ -15,7 +15,7 @@ from .dipole import Earth
 LAYERS_M = (150.0, 300.0, 450.0, 600.0, 1000.0)
 MOST_STACKS = 32
 LIMITS_OHM_M = (0.1, 1000.0)
-SMOOTHING = 1e-3
+SMOOTHING = 3e-3
 
 
 def stand_in_earth(
@@ -60,7 +60,7 @@ def _fit(forward: LayeredModel, size: Floats, layers: int) -> Floats:
     def objective(model: Floats) -> float:
         return float(np.mean(np.log1p(residuals(forward.values(model)) ** 2)) + model @ roughening @ model)
 
-    model = min((np.full(layers, level) for level in np.linspace(*limits, 14)), key=objective)
+    model = min((np.full(layers, level) for level in np.linspace(limits[0], limits[1], 14)), key=objective)
     for _ in range(8):
         values = forward.values(model)
         power_slopes = (values.conj()[..., None] * forward.derivatives(model)).real

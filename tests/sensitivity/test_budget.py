@@ -92,7 +92,16 @@ def test_near_a_null_a_heading_error_is_a_share_of_the_other_component(line):
     error, size = alpha * abs(line.values), abs(line.values)
     far = abs(line.geometry.offset_m) > 500
     assert_allclose(error[far][..., [EY, HX]], np.radians(2) * size[far][..., [EX, HY]], rtol=0.03)
-    assert alpha[far][..., [EX, HY]].max() < 0.002
+    assert_allclose(error[far][..., [EX, HY]], np.radians(2) * size[far][..., [EY, HX]], rtol=0.03)
+
+
+def test_a_source_that_is_deeper_than_the_receiver_on_a_slope_has_much_the_same_errors(line):
+    line = line.take(np.arange(34, 61, 3))
+    sunk = replace(line.geometry, source_depth_m=np.linspace(90, 160, 9))
+    level, sloping = (
+        relative_errors(replace(line, geometry=g), ErrorBudget(), 0.3125, 270) for g in (line.geometry, sunk)
+    )
+    assert_allclose(sloping[..., EX], level[..., EX], rtol=0.25)
 
 
 @pytest.mark.parametrize("fault", ["zero", "no_ex", "no_h", "noise", "gain", "one_stack"])

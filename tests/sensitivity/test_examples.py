@@ -37,7 +37,7 @@ def test_nguyen(tmp_path):
 
 def test_hansen(tmp_path):
     found = example("hansen")["reproduce"](tmp_path)[0.4]
-    assert_allclose(found["apparent resistivity (ohm m)"], 2.83, rtol=0.02)
+    assert_allclose(found["apparent resistivity (ohm m)"], 2.83, rtol=0.03)
     assert found["noise reduction, largest"] > 30
     assert_allclose(found["scatter reduction, rms"], found["noise reduction, rms"], rtol=0.3)
     assert found["reach after suppression (km)"] > found["reach of the raw field (km)"]

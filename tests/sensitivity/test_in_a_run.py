@@ -72,8 +72,8 @@ def test_the_table_aperture_has_a_row_for_each_datum_and_the_report_draws_it(res
     assert len(rows.merge(cleaned, on=KEY)) == len(rows) == len(cleaned) > 0
     near, far = rows.query("abs(offset_m) < 1000"), rows.query("4000 < abs(offset_m) < 5000")
     assert near["before"].median() < 0.03 and far["before"].median() > 0.3
-    pages = [path.read_text() for path in (results.folder / "report").rglob("*.html")]
-    assert sum("Normalised difference (%)" in page for page in pages) == 2
+    pages = [path.read_text() for path in (results.folder / "report/lines").glob("*.html")]
+    assert pages and all("Normalised diff" in page for page in pages)
 
 
 def test_the_budget_takes_the_place_of_alpha(results):

@@ -284,3 +284,26 @@ def test_the_page_draws_on_a_phone(smallest):
         assert tab.draw_all() == 8
         assert tab.problems() == []
         assert {"bucking", "thin-resistor formula"} <= set(tab.plot_text())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(6))
+def test_any_valid_study_has_finite_answers(tmp_path, seed):
+    random = np.random.default_rng(seed)
+
+    def between(low, high, count=None):
+        return np.exp(random.uniform(np.log(low), np.log(high), count)).round(4).tolist()
+
+    water = between(1, 12000)
+    table = study(
+        tmp_path,
+        frequencies_hz=between(1e-3, 1e3, 2),
+        offsets_m=between(1, 2e5, 4),
+        sea=f"{{ depth_m = {water}, resistivity_ohm_m = {between(0.1, 30)} }}",
+        source=f"{{ height_m = {water * random.uniform(0.01, 0.99)}, dipole_length_m = {seed % 3 * 300} }}",
+        target=f"{{ resistivity_ohm_m = [2, {between(0.01, 1e5)}, 2], thickness_m = {between(1, 5000, 2)} }}",
+        uncertainty=f"{{ noise = 1e-15, mt_share = {seed % 4 / 3}{', budget = {}' * (seed % 2)} }}",
+    )
+    assert np.isfinite(table[["sensitivity", "detectability", "uncertainty"]]).all(axis=None)
+    twins = [table.query("method == @name")["sensitivity"] for name in ("mt_suppression", "mt_stripping")]
+    assert_allclose(*twins)
