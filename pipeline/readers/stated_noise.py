@@ -36,8 +36,8 @@ def checked_noise(
     )
     steps = np.diff(times)
     even = (np.ptp(steps, axis=1) < 0.2 * steps.mean(axis=1))[:, None, None]
-    weak = abs(fields.mean(axis=-1)) < WEAK * levels.min(axis=-1)
-    ratios = np.where(even & weak, abs(fields @ DIFFERENCE) ** 2 / (levels**2 @ DIFFERENCE**2), np.nan)
+    weak = np.abs(fields.mean(axis=-1)) < WEAK * levels.min(axis=-1)
+    ratios = np.where(even & weak, np.abs(fields @ DIFFERENCE) ** 2 / (levels**2 @ DIFFERENCE**2), np.nan)
     for place in np.ndindex(factor.shape):
         ratio = ratios[:, place[0], place[1]]
         ratio = ratio[np.isfinite(ratio)]

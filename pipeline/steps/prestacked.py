@@ -53,7 +53,7 @@ def find_impedance(
     has_model: bool,
     sea_resistivity_ohm_m: float,
 ) -> Parts:
-    """From the receiver's EDI file (path and digest); else none, if there is a model; else from the far offsets."""
+    """From the EDI file (path and digest); else none, if there is a model; else from the far offsets."""
     from ...stages.mt.far_offsets import far_offset_impedance
 
     summary, found, own = Summary(), None, stacks.load("separate")

@@ -178,12 +178,11 @@ def _excess(one: _Mean, other: _Mean) -> float:
 
 def _mean(airwave: _Airwave, which: Booleans) -> _Mean:
     """E and H under the same weights, without the stacks that stray from their ratio."""
-    e, h, e_variance, h_variance = (
-        a[which] for a in (airwave.e, airwave.h, airwave.e_variance, airwave.h_variance)
-    )
+    e, e_variance = airwave.e[which], airwave.e_variance[which]
+    h, h_variance = airwave.h[which], airwave.h_variance[which]
     z = _median(e) / _median(h)
     variance = e_variance + abs(z) ** 2 * h_variance
-    misfit = abs(e - z * h) ** 2 / variance
+    misfit = (np.abs(e - z * h) ** 2 / variance).real
     scale = max(_middle(misfit) / np.log(2), 1.0)
     weights = np.where(misfit <= OUTLIER**2 * scale, 1 / variance, 0)
     weights /= weights.sum()

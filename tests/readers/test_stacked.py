@@ -155,3 +155,22 @@ def test_a_whole_run_takes_the_airwave_out(tmp_path, fields):
         "method == 'mt_stripping' and component == 'ex' and offset_m > 11500 and frequency_hz > 0.5"
     )
     assert len(far) and (np.hypot(far["real"], far["imag"]) < 0.02 * abs(fields[-1, 1, 0])).all()
+
+
+def test_a_whole_run_takes_z_from_an_edi_file(tmp_path, fields):
+    write_emgs(tmp_path / "a.nc", GEOMETRY, FREQUENCY_HZ, fields, NOISE)
+    blocks = {"FREQ": np.geomspace(10, 0.01, 13)}
+    for name, resistivity, sign in (("ZXY", 8, 1), ("ZYX", 2, -1)):
+        z = sign * np.sqrt(5j * blocks["FREQ"] * resistivity)
+        blocks |= {f"{name}R": z.real, f"{name}I": z.imag, f"{name}.VAR": 1e-4 * abs(z) ** 2}
+    (tmp_path / "R1.edi").write_text(
+        "".join(f">{k} //13\n{' '.join(map(str, v))}\n" for k, v in blocks.items())
+    )
+    (tmp_path / "config.toml").write_text('[impedance]\nedi = "{receiver}.edi"\n')
+    (tmp_path / "survey.toml").write_text(
+        'name = "x"\n[sea]\nresistivity_ohm_m = 0.3\n[receivers]\ndata = "*.nc"\n'
+    )
+    run(tmp_path / "survey.toml", tmp_path / "out", tmp_path / "config.toml", workers=1)
+    z = pd.read_parquet(tmp_path / "out/impedance").query("frequency_hz == 0.75").set_index("component")
+    wanted = np.sqrt(2j * np.pi * 0.75 * MU_0 * np.array([8, 2])) * [1, -1]
+    assert_allclose((z["real"] + 1j * z["imag"])[["xy", "yx"]], wanted, rtol=1e-3)

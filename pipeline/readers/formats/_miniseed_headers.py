@@ -2,6 +2,7 @@
 
 import re
 import struct
+from typing import Any
 
 import numpy as np
 
@@ -214,7 +215,8 @@ def _whole_seconds(head: dict[str, np.ndarray]) -> tuple[np.ndarray, Booleans]:
     return (((days * 24 + hour) * 60 + minute) * 60 + second) * 10**9, sound
 
 
-def _is_date(year: np.ndarray, day: np.ndarray) -> Booleans:
+def _is_date(year: Any, day: Any) -> Any:
+    """Of numbers, or of arrays of them."""
     return (year >= EARLIEST_YEAR) & (year <= LATEST_YEAR) & (day >= 1) & (day <= 366)
 
 

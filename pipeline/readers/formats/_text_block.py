@@ -37,6 +37,7 @@ class Block:
         text = text.rstrip("\n")
         self.lines = first_line + np.arange(text.count("\n") + 1)
         self.columns = self._tidy_columns(text) or self._untidy_columns(text)
+        self.has_commas = '"' in text if layout.separator == "," else "," in text  # within cells
         self.marks = Marks([self.columns[index] for _, index in layout.channels])
 
     def samples(self, index: int) -> Floats:
@@ -53,11 +54,12 @@ class Block:
         if time_of_day:
             cells = pc.call_function("binary_join_element_wise", [cells, time_of_day[0], pa.scalar(" ")])
         style = DateStyle([cells])
-        for zone in ("UTC", None):
+        # A cast that fails is slow to do so. The first cell tells which is worth trying.
+        first = cells[0].as_py() if len(cells) else ""
+        zone = "UTC" if re.search(r":.*[-+Z]", first) else None
+        if ":" in first:
             with suppress(pa.ArrowInvalid):
-                stamps = _array(cells.cast(pa.timestamp("ns", zone)), np.int64)
-                if zone or not style.has_offsets:
-                    return stamps
+                return _array(cells.cast(pa.timestamp("ns", zone)), np.int64)
         start_ns = self.layout.start_ns(self.path)
         seconds = self._plain_numbers(cells, any_mark=True)
         if seconds is None or np.median(seconds) > 100 * _UNIX_S:
@@ -95,7 +97,9 @@ class Block:
                 pyarrow.csv.ParseOptions(delimiter=layout.separator),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )
-            columns = [pc.call_function("utf8_trim_whitespace", [column]) for column in table.columns]
+            columns = table.columns
+            if " " in text or "\t" in text:
+                columns = [pc.call_function("utf8_trim_whitespace", [column]) for column in columns]
             if table.num_rows == len(self.lines) and not any_match(columns[0], r"^\D*$"):
                 return columns
         return None
@@ -133,9 +137,9 @@ class Block:
 
     def _plain_numbers(self, cells: pa.ChunkedArray, any_mark: bool = False) -> Floats | None:
         # Where some column shows a decimal comma, a point may part thousands.
-        if not any_mark and "," in self.marks.decimal and any_match(cells, "."):
+        if self.has_commas and not any_mark and "," in self.marks.decimal and any_match(cells, "."):
             return None
-        if any_mark or self.marks.decimal == {","}:
+        if self.has_commas and (any_mark or self.marks.decimal == {","}):
             cells = pc.call_function("replace_substring", [cells], pc.ReplaceSubstringOptions(",", "."))
         with suppress(pa.ArrowInvalid):
             return _array(cells.cast(pa.float64()), np.float64)
