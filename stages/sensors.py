@@ -35,4 +35,6 @@ def to_axes(pair: Complexes, sensors: Mapping[str, Sensor], field: str) -> Compl
         ]
     )
     unmix = np.linalg.inv(np.stack([np.cos(azimuths), np.sin(azimuths)], axis=1)).astype(pair.real.dtype)
+    if np.allclose(unmix, np.eye(2), rtol=0, atol=1e-12) and np.isfinite(pair.sum()):
+        return pair
     return np.stack([x * pair[0] + y * pair[1] for x, y in unmix])

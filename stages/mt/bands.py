@@ -7,8 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..timeseries.kernels import window_products
 from .spectra import BINS, WINDOW, power
 
+EDGES = ((4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32), (4, 8, 12, 16, 24, 32), (4, 8, 16, 32))  # finest first
 FEWEST_WINDOWS = 3
 FEWEST_COEFFICIENTS = 24  # in a band
 REDUNDANCY = 2.11  # Hann windows that overlap by half give this many coefficients for each independent one
@@ -26,7 +28,7 @@ class Band:
     """
 
     edges_hz: Floats  # (2,)
-    log_frequency: Floats  # (2,): the sum of H's power times log f, and of H's power
+    log_frequency: Floats  # (2,): the sum of log f weighted by H's power, and of those weights
     count: Floats  # (rows, references): independent coefficients
     moments: Complexes  # (rows, 3, 3): v conj(v)
     cross: Complexes  # (rows, references, 3, 2): v conj(r)
@@ -48,83 +50,87 @@ class Band:
         return Band(*(np.array([getattr(band, f.name) for band in merged.values()]) for f in fields(Band)))
 
 
-def level_bands(
-    local: Complexes, remote: Sequence[Complexes], rate_hz: float, highest_hz: float, is_last: bool = False
-) -> list[Band]:
-    """local is (4, bins, windows) of Ex, Ey, Hx, Hy; each remote (2, bins, windows), NaN where it has no data."""
-    windows = local.shape[2]
+def level_bands(spectra: Complexes, rate_hz: float, highest_hz: float, is_last: bool = False) -> list[Band]:
+    """spectra is (channels, bins, windows): Ex, Ey, Hx, Hy, then each remote's Hx and Hy, NaN where it has none."""
+    windows = spectra.shape[2]
     if windows < FEWEST_WINDOWS:
         return []
-    for edges in ((4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32), (4, 8, 12, 16, 24, 32), (4, 8, 16, 32)):
-        if windows * (edges[3] - edges[2]) >= FEWEST_COEFFICIENTS:
-            break
-    usable = np.isfinite(local[:, :, 0]).all(axis=0) & (BINS * rate_hz / WINDOW <= highest_hz)
+    edges = next((one for one in EDGES if windows * (one[3] - one[2]) >= FEWEST_COEFFICIENTS), EDGES[-1])
+    frequency_hz = BINS * rate_hz / WINDOW
+    usable = (
+        np.isfinite(spectra[:4, :, 0]).all(axis=0) & (frequency_hz <= highest_hz) & (is_last | (BINS >= 8))
+    )
     bands = []
     for low, high in pairwise(edges):
-        bins = np.flatnonzero(usable & (low <= BINS) & (high > BINS) & (is_last | (BINS >= 8)))
+        bins = np.flatnonzero(usable & (low <= BINS) & (high > BINS))
         if len(bins) * windows >= FEWEST_COEFFICIENTS:
-            rows = slice(bins[0], bins[-1] + 1)
-            frequency_hz = BINS[rows] * rate_hz / WINDOW
-            if band := _band(
-                local[:, rows], [one[:, rows] for one in remote], frequency_hz, rate_hz / WINDOW
-            ):
-                bands.append(band)
-    return bands
+            bands.append(_band(spectra.take(bins, axis=1), frequency_hz[bins], rate_hz / WINDOW))
+    return [band for band in bands if band]
 
 
-def _band(local: Complexes, remote: Sequence[Complexes], frequency_hz: Floats, step_hz: float) -> Band | None:
-    bins = len(frequency_hz)
-    h_power = power(local[2:]).sum((0, 1), dtype=float)
-    usual_h = np.median(h_power)
-    if not usual_h > 0:
+def _band(spectra: Complexes, frequency_hz: Floats, step_hz: float) -> Band | None:
+    bins, windows = spectra.shape[1:]
+    references = range(2, len(spectra), 2)
+    # For each reference, the four local channels and its own two, against its own two.
+    pairs = [(i, j) for r in references for i in (0, 1, 2, 3, r, r + 1) for j in (r, r + 1)]
+    products = window_products(spectra, np.array([*pairs, (0, 0), (1, 1)]))
+    e_power, products = products[-2:, 0], products[:-2].reshape(len(references), 6, 2, 2, windows)
+    r_power = products[:, 4, 0, 0] + products[:, 5, 1, 0]
+    usual = np.array([_median(one[one > 0]) for one in r_power])
+    if not usual[0] > 0:
         return None
-    references, trust = [local[2:].astype(complex)], [np.ones(len(h_power))]
-    for one in remote:
-        r_power = power(one).sum((0, 1), dtype=float)
-        present = r_power > 0
-        scale = usual_h / np.median(r_power[present]) if present.any() else 0.0
-        references.append(np.where(present, one, 0) * np.sqrt(scale, dtype=float))
-        trust.append(present * _outlier_weight(np.where(present, r_power, 0) * scale / (h_power + usual_h)))
+    # Each reference is scaled to the size of H, and distrusted where it is loud while H is not.
+    scale = np.nan_to_num(usual[0] / usual)
+    trust = (r_power > 0) * _outlier_weight(r_power * scale[:, None] / (r_power[0] + usual[0]))
 
-    rows = []
+    rows, by_bin, h_power = [], np.zeros(bins), power(spectra[2:4]).sum(0)
     for row in range(2):
-        v = local[[row, 2, 3]].astype(complex)
-        # Each window's own products, so that the passes below need not go through the bins again.
-        products = np.einsum("ibw,jbw->wij", v, v.conj()).reshape(-1, 9)
-        weight, residual = _robust_weights(products, h_power / usual_h)
+        weight, residual = _robust_weights(
+            e_power[row], products[0, row], products[0, 2:4], r_power[0] / usual[0]
+        )
         noise = weight @ residual / (weight.sum() * bins / REDUNDANCY)
         if not noise > 0:
             return None
-        count = np.array([(weight * one).sum() * bins / REDUNDANCY for one in trust])
+        count = trust @ weight * bins / REDUNDANCY
         # Few coefficients give an uncertain noise level, and so poorer weights than they seem.
         caution = REDUNDANCY * (count[0] + 2) / max(count[0] - 2, 1) / bins
-        cross, auto, spread = [], [], []
-        for r, trusted in zip(references, trust, strict=True):
-            w = weight * trusted / noise
-            flat, weighted = r.reshape(2, -1), (r.conj() * w).reshape(2, -1).T
-            cross.append(v.reshape(3, -1) @ weighted)
-            auto.append(flat @ weighted)
-            spread.append(((r * (w * residual * caution)).reshape(2, -1) @ weighted).T)
-        rows.append((count, (weight @ products).reshape(3, 3) / noise, cross, auto, spread))
-    by_bin = power(local[2:]).sum(0) @ weight / noise
+        w = trust * (weight / noise)
+        by_bin += h_power @ w[0] / (h_power @ w[0]).sum() * count[0]
+        sums = _sums(products, w)
+        cross = sums[:, [row, 2, 3]] * np.sqrt(scale)[:, None, None]
+        spread = _sums(products[:, 4:], w * w * residual).conj() * (caution * scale)[:, None, None]
+        moments = np.column_stack([[w[0] @ e_power[row], *cross[0, 0].conj()], cross[0]])
+        rows.append((count, moments, cross, sums[:, 4:] * scale[:, None, None], spread))
     edges_hz = np.array([frequency_hz[0] - step_hz / 2, frequency_hz[-1] + step_hz / 2])
     log_frequency = np.array([by_bin @ np.log(frequency_hz), by_bin.sum()])
     return Band(edges_hz, log_frequency, *(np.array(part) for part in zip(*rows, strict=True)))
 
 
-def _robust_weights(products: Complexes, h_power: Floats) -> tuple[Floats, Floats]:
-    """Each window's weight and residual power, from its v conj(v) flattened."""
-    e_power = products[:, 0].real
+def _sums(products: Floats, weight: Floats) -> Complexes:
+    """Of (references, channels, 2, real and imaginary, windows), by weights (references, windows)."""
+    flat = products.reshape(len(products), -1, products.shape[-1])
+    return (flat @ weight[..., None]).reshape(products.shape[:-1]).view(complex)[..., 0]
+
+
+def _robust_weights(ee: Floats, eh: Floats, hh: Floats, h_power: Floats) -> tuple[Floats, Floats]:
+    """Each window's weight and residual power, from its products as `window_products` lays them out."""
+    eh, hh = eh.reshape(4, -1), hh.reshape(8, -1)
     # At first no window may count for more than a usual one, or a spike in H would drag Z to zero.
-    weight = 1 / np.maximum(np.maximum(h_power, e_power / (np.median(e_power) + 1e-300)), 1)
-    residual = e_power
-    for _ in range(4):
-        moments = (weight @ products).reshape(3, 3)
-        fit = np.array([1, *(-moments[0, 1:] @ np.linalg.pinv(moments[1:, 1:], hermitian=True))])
+    weight = 1 / np.maximum(np.maximum(h_power, ee / (_median(ee) + 1e-300)), 1)
+    residual = ee
+    for _ in range(3):
+        auto = (hh @ weight).view(complex).reshape(2, 2)
+        z = np.linalg.solve(auto.T + 1e-12 * auto.trace() * np.eye(2), (eh @ weight).view(complex))
+        explained = 2 * z.view(float) @ eh - np.outer(z.conj(), z).view(float).ravel() @ hh
         # The floor is the rounding of single precision, so that data without noise still have a scale.
-        residual = np.maximum((products @ np.outer(fit, fit.conj()).ravel()).real, 1e-12 * e_power)
-        weight = _outlier_weight(residual / (np.median(residual) + 1e-300))
+        residual = np.maximum(ee - explained, 1e-12 * ee)
+        weight = _outlier_weight(residual / (_median(residual) + 1e-300))
     return weight, residual
+
+
+def _median(values: Floats) -> float:
+    """The upper one, at a fifth of the cost of numpy's."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else np.nan
 
 
 def _outlier_weight(ratio: Floats) -> Floats:

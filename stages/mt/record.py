@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Floats
 from ..sensors import Sensor, to_axes
 from ..stacks import COMPONENTS
 from ..timeseries.levels import decimate
@@ -44,15 +44,13 @@ class SourceOffRecord:
         if len(horizontal) < 4:
             return
         absent = np.full((2, *spectra.values.shape[1:]), np.nan, np.complex64)
+        # A reference serves as well on any axes, and whatever its calibration.
         references = [
-            _on_axes(window_spectra(series, starts, rate_hz, sensors).values, sensors, "h")
-            if series
-            else absent
+            window_spectra(series, starts, rate_hz, sensors).values if len(series) == 2 else absent
             for series, sensors in zip(remote, self.remote_sensors, strict=True)
         ]
-        self.bands += level_bands(
-            _on_axes(spectra.values, self.sensors, "eh"), references, rate_hz, self.highest_hz, is_last
-        )
+        own = [to_axes(spectra.values[:2], self.sensors, "e"), to_axes(spectra.values[2:], self.sensors, "h")]
+        self.bands += level_bands(np.concatenate([*own, *references]), rate_hz, self.highest_hz, is_last)
 
     def add_slow(
         self, local: Series, remote: Sequence[Series], rate_hz: float, differenced_at_hz: float
@@ -96,10 +94,3 @@ def _alive(series: Series) -> Series:
 
 def _starts(series: Series) -> np.ndarray:
     return window_starts(np.isfinite(np.sum(list(series.values()), axis=0))) if series else np.zeros(0, int)
-
-
-def _on_axes(values: Complexes, sensors: Mapping[str, Sensor], fields: str) -> Complexes:
-    """(channels, ...) of the x and y sensors of each of `fields`."""
-    return np.concatenate(
-        [to_axes(values[2 * n : 2 * n + 2], sensors, field) for n, field in enumerate(fields)]
-    )

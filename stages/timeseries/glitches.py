@@ -83,9 +83,9 @@ class _Search:
         # The least of any six is no more than it, and spares most of the sorting.
         around = sliding_window_view(np.pad(mean, 5, mode="reflect"), 11)
         bound = np.minimum.reduce([around[:, n] for n in range(0, 11, 2)])
-        blocks = np.flatnonzero(outside > (self.threshold * self._deviation(bound)) ** 2)
+        blocks = np.flatnonzero(outside > self.threshold * self._deviation(bound))
         usual = self._deviation(np.median(around[blocks], axis=1))
-        suspect = outside[blocks] > (self.threshold * usual) ** 2
+        suspect = outside[blocks] > self.threshold * usual
         blocks, usual = blocks[suspect], usual[suspect]
 
         places = blocks[:, None] * BLOCK + np.arange(BLOCK)

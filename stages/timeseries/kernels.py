@@ -6,7 +6,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Complexes, Floats, Integers
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -71,9 +71,9 @@ def block_sums(x: Floats, size: int) -> Floats:
 def repetition_breaks(x: Floats, lag: int, tolerance: float, size: int) -> Floats:
     """How each block of differences d departs from those `lag` samples before and after, a and b.
 
-    Row 0 is the mean of |d - (a + b) / 2|. Row 1 is the sum of the squares of how far d lies outside
-    the span of a and b, less `tolerance` of their size. Near the ends, a and b are on the same side.
-    Needs more than 3 * lag + size samples.
+    Row 0 is the mean of |d - (a + b) / 2|. Row 1 is how far d lies outside the span of a and b, less
+    `tolerance` of their size, as the block's 8-norm: little more than the maximum, and SIMD can sum it.
+    Near the ends, a and b are on the same side. Needs more than 3 * lag + size samples.
     """
     count = len(x) - 1
     out = np.empty((2, (count + size - 1) // size))
@@ -88,15 +88,16 @@ def repetition_breaks(x: Floats, lag: int, tolerance: float, size: int) -> Float
             departure = abs(d - (a + b) / 2)
             excess = departure - abs(a - b) / 2 - tolerance * (abs(a) + abs(b)) / 2
             scatter += departure
-            outside += excess * excess if excess > 0 else 0.0
-        out[0, block], out[1, block] = scatter / (stop - start), outside
+            square = excess * excess if excess > 0 else 0.0
+            outside += (square * square) * (square * square)
+        out[0, block], out[1, block] = scatter / (stop - start), np.sqrt(np.sqrt(np.sqrt(outside)))
     return out
 
 
 @Kernel
 def gather_differences(x: Floats, bounds: Integers, width: int) -> Floats:
     """Row j holds the differences x[n + 1] - x[n] for n from bounds[j] up to bounds[j + 1], then zeros."""
-    out = np.empty((len(bounds) - 1, width))
+    out = np.empty((len(bounds) - 1, width), np.float32)  # differences of 24-bit counts all but fit
     for row in range(len(out)):
         part, line, count = x[bounds[row] :], out[row], bounds[row + 1] - bounds[row]
         for n in range(count):
@@ -122,4 +123,26 @@ def interpolate(x: Floats, table: Floats, first: float, step: float, count: int)
             for n in range(taps):
                 total += row[n] * part[n]
             out[k] = total
+    return out
+
+
+@Kernel
+def window_products(x: Complexes, pairs: Integers) -> Floats:
+    """(pairs, 2, windows): real and imaginary part of x[i] conj(x[j]), summed over bins; 0 for NaN.
+
+    x is (channels, bins, windows).
+    """
+    out = np.zeros((len(pairs), 2, x.shape[2]))
+    for pair in range(len(pairs)):
+        real, imag = out[pair, 0], out[pair, 1]
+        for row in range(x.shape[1]):
+            first, second = x[pairs[pair, 0], row], x[pairs[pair, 1], row]
+            for n in range(len(real)):
+                a, b = np.float64(first[n].real), np.float64(first[n].imag)
+                c, d = np.float64(second[n].real), np.float64(second[n].imag)
+                real[n] += a * c + b * d
+                imag[n] += b * c - a * d
+        for n in range(len(real)):
+            imag[n] = imag[n] if real[n] == real[n] else 0.0
+            real[n] = real[n] if real[n] == real[n] else 0.0
     return out

@@ -22,12 +22,14 @@ def summarise(runs: Sequence[Run], inspections: Sequence[Inspection], edges_s: F
         lowest, highest, _, energy, _ = inspection.statistics
         first = np.arange(len(energy)) * STATISTICS_BLOCK
         count = np.minimum(len(run.samples) - first, STATISTICS_BLOCK)
-        where = np.searchsorted(edges_s, run.start_s + (first + count / 2) * run.interval_s, "right") - 1
-        inside = (where >= 0) & (where < bins)
-        np.fmin.at(low, where[inside], lowest[inside])
-        np.fmax.at(high, where[inside], highest[inside])
-        squares += np.bincount(where[inside], energy[inside], bins)
-        samples += np.bincount(where[inside], count[inside], bins)
+        centres_s = run.start_s + (first + count / 2) * run.interval_s
+        bounds = np.searchsorted(centres_s, edges_s)
+        filled = np.flatnonzero(np.diff(bounds))
+        starts, stop = bounds[filled], bounds[-1]
+        low[filled] = np.fmin(low[filled], np.minimum.reduceat(lowest[:stop], starts))
+        high[filled] = np.fmax(high[filled], np.maximum.reduceat(highest[:stop], starts))
+        squares[filled] += np.add.reduceat(energy[:stop], starts)
+        samples[filled] += np.add.reduceat(count[:stop], starts)
     rms = np.sqrt(squares / np.where(samples > 0, samples, np.nan))
     return {"present": present / np.diff(edges_s), "minimum": low, "maximum": high, "rms": rms}
 

@@ -40,7 +40,10 @@ def transform_segments(
         width = int(np.ceil(hop_s / run.interval_s)) + 1
         basis = _basis(tuple(three.ravel()), run.interval_s, width)
         hops = (
-            (gather_differences(run.samples, bounds, width) @ basis).view(complex).reshape(-1, *three.shape)
+            (gather_differences(run.samples, bounds, width) @ basis)
+            .astype(float)
+            .view(complex)
+            .reshape(-1, *three.shape)
         )
         late_s = (bounds[:-1] + 0.5) * run.interval_s - edges_s[:-1]
         hops *= np.exp(-2j * np.pi * three * late_s[:, None, None])
@@ -55,4 +58,8 @@ def transform_segments(
 
 @lru_cache(maxsize=4)
 def _basis(frequency_hz: tuple[float, ...], interval_s: float, width: int) -> Floats:
-    return np.exp(-2j * np.pi * np.outer(np.arange(width) * interval_s, frequency_hz)).view(float)
+    return (
+        np.exp(-2j * np.pi * np.outer(np.arange(width) * interval_s, frequency_hz))
+        .astype(np.complex64)
+        .view(np.float32)
+    )

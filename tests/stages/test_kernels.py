@@ -42,7 +42,7 @@ def test_repetition_breaks(x):
         a = d[n - lag] if n[0] >= lag else d[n + 2 * lag]
         b = d[n + lag] if n[-1] + lag < len(d) else d[n - 2 * lag]
         outside = abs(d[n] - np.median([a, b, d[n]], axis=0)) - 0.1 * (abs(a) + abs(b)) / 2
-        twin.append((abs(d[n] - (a + b) / 2).mean(), np.sum(np.maximum(outside, 0) ** 2)))
+        twin.append((abs(d[n] - (a + b) / 2).mean(), np.linalg.norm(np.maximum(outside, 0), 8)))
     assert_allclose(kernels.repetition_breaks(x, lag, 0.1, size), np.transpose(twin))
 
 
@@ -61,3 +61,11 @@ def test_interpolate(x):
     clear = abs(places - np.rint(places)) > 1e-6
     assert_allclose(found[inside & clear], np.interp(places, np.arange(len(x)), x)[inside & clear], atol=1e-9)
     assert np.isnan(found[~inside & clear]).all()
+
+
+def test_window_products(x):
+    spectra = (x[:180] + 1j * x[180:360]).reshape(3, 4, 15).astype(np.complex64)
+    spectra[2, 1, 7] = np.nan
+    pairs = np.array([[0, 0], [0, 1], [2, 1]])
+    twin = np.nan_to_num([(spectra[i] * spectra[j].conj()).sum(0) for i, j in pairs])
+    assert_allclose(kernels.window_products(spectra, pairs), np.stack([twin.real, twin.imag], 1))
