@@ -65,11 +65,12 @@ def many_receivers(folder: Path, count: int = 200) -> None:
 
 def opening(chromium: Any, path: Path) -> tuple[float, float, float]:
     """Seconds until the text is painted and the first plot drawn, and the CPU time of the page's thread."""
-    page = browser["Tab"](chromium, path).page
-    drawn = page.wait_for_function("document.querySelector('[data-drawn]') && performance.now()").json_value()
-    painted = page.evaluate("performance.getEntriesByName('first-contentful-paint')[0].startTime")
+    page = chromium.new_page(offline=True)
     session = page.context.new_cdp_session(page)
     session.send("Performance.enable")
+    page.goto(path.as_uri())
+    drawn = page.wait_for_function("document.querySelector('[data-drawn]') && performance.now()").json_value()
+    painted = page.evaluate("performance.getEntriesByName('first-contentful-paint')[0].startTime")
     metrics = {
         metric["name"]: metric["value"] for metric in session.send("Performance.getMetrics")["metrics"]
     }
@@ -82,9 +83,8 @@ def share_of_a_run(folder: Path, count: int = 8) -> None:
     survey = simulate(folder, Scenario(receivers=sites(count)))
     whole = cpu_seconds(lambda: run(survey, folder / "out", workers=1), repeats=1)
     report = cpu_seconds(lambda: redraw(folder / "out", workers=1))
-    print(
-        f"A cold run of {count} simulated receivers: {whole:.1f} s of CPU; the report adds {report / (whole - report):.0%}"
-    )
+    added = report / (whole - report)
+    print(f"A cold run of {count} simulated receivers: {whole:.1f} s of CPU; the report adds {added:.0%}")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,9 @@ const seastack = (() => {
   const ARRAYS = { f4: Float32Array, f8: Float64Array, i2: Int16Array, u1: Uint8Array };
   const plots = new Map(); // element: { make, near, drawn }, where drawn names the theme and width
 
+  // On a touch screen a drag must scroll the page, until the reader picks zoom or pan from the buttons.
+  const touch = matchMedia("(pointer: coarse)").matches;
+
   function unpack({ packed, base64, columns, time }) {
     const values = new ARRAYS[packed](Uint8Array.from(atob(base64), (c) => c.charCodeAt(0)).buffer);
     if (time) return Array.from(values, (ms) => (isNaN(ms) ? null : new Date(ms).toISOString().slice(0, -1)));
@@ -30,18 +33,17 @@ const seastack = (() => {
       gridcolor: "var(--rule)", linecolor: "var(--faint)", zeroline: false, showline: true, automargin: true,
       ticks: "outside", ticklen: 3, tickcolor: "var(--faint)", exponentformat: "power", title: { standoff: 6 },
     };
-    const colorbar = { thickness: 10, outlinewidth: 0, xpad: 4, exponentformat: "power", title: { side: "right" } };
+    const colorbar = { thickness: 10, outlinewidth: 0, xpad: touch ? 14 : 4, exponentformat: "power", title: { side: "right" } };
     return {
       layout: {
         font: { family: getComputedStyle(document.body).fontFamily, size: width < 420 ? 11 : 12, color: "var(--ink)" },
         paper_bgcolor: "var(--card)", plot_bgcolor: "var(--card)",
         colorway: Array.from({ length: 8 }, (_, place) => `var(--series-${place})`),
-        margin: { l: 48, r: 12, t: 28, b: 40 },
+        margin: { l: 48, r: touch ? 32 : 12, t: 28, b: 40 },
         legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, bgcolor: "rgba(0,0,0,0)" },
-        modebar: { bgcolor: "var(--card)", color: "var(--faint)", activecolor: "var(--link)" },
+        modebar: { orientation: touch ? "v" : "h", bgcolor: "rgba(0,0,0,0)", color: "var(--faint)", activecolor: "var(--link)" },
         hoverlabel: { namelength: -1 }, hovermode: "closest",
-        // On a touch screen a drag must scroll the page, until the reader picks zoom or pan.
-        dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+        dragmode: touch ? false : "zoom",
         xaxis: axis, yaxis: axis, coloraxis: { colorbar },
       },
       data: { heatmap: [{ colorbar, colorscale: "Viridis" }], scatter: [{ marker: { colorbar } }] },
@@ -78,7 +80,7 @@ const seastack = (() => {
     if (root.classList.contains("printing")) layout.height = Math.min(layout.height, 410); // two to a sheet
     element.style.height = `${layout.height}px`;
     Plotly.newPlot(element, data, layout, {
-      displaylogo: false, showTips: false,
+      displaylogo: false, showTips: false, displayModeBar: touch || "hover",
       modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
     }).then(() => { element.dataset.drawn = ""; });
     // A trace whose meta is "links" has a page's address for each point in its customdata.

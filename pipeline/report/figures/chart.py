@@ -130,6 +130,7 @@ def _line_label(line: Line, verdict: Verdict) -> dict[str, Any]:
         "text": f"{line.name}: {verdict.grade}",
         "font": {"color": f"var(--{verdict.grade})"},
         "showarrow": False,
+        "xanchor": "left" if line.direction.real >= 0 else "right",
         "yanchor": "top" if line.direction.imag > -0.1 else "bottom",
     }
 
