@@ -69,7 +69,8 @@ class SourceLog:
         origin, *ends = self.position_at(np.array([tows[0].start_s, start_s, end_s]))
         near, far = np.sort(((np.array(ends) - origin) * np.exp(-1j * np.radians(tows[0].azimuth_deg))).real)
         near, far = max(100 * np.floor(near / 100), 0), 100 * np.ceil(far / 100)
-        return f"{line} again from {near / 1000:.1f} to {far / 1000:.1f} km along it (towed {period(start_s, end_s)})"
+        where = f"from {near / 1000:.1f} to {far / 1000:.1f} km along it"
+        return f"{line} again {where} (towed {period(start_s, end_s)})"
 
 
 class ReceiverData:
@@ -78,8 +79,9 @@ class ReceiverData:
     def __init__(self, results: Results, name: str) -> None:
         self.results, self.name, self.survey = results, name, results.manifest.survey
         columns = (
-            "status easting_m northing_m depth_m heading_deg heading_origin data_heading_deg "
-            "data_heading_error_deg heading_misfit_deg covariance_measured record_start record_end source_off_s"
+            "status message easting_m northing_m depth_m heading_deg heading_origin data_heading_deg "
+            "data_heading_error_deg heading_misfit_deg covariance_measured "
+            "record_start record_end source_off_s"
         )
         self._row = self.read("receivers", columns)
         self.facts = self._row.records()[0]
@@ -201,7 +203,7 @@ class ReceiverData:
         return {method: (abs(values[..., 0]), noise[..., 0]) for method, (values, noise) in grids.items()}
 
     def to_sensors(self, stacks: Integers) -> Floats:
-        """(stacks, 1, 2, 2): from the towline frame to the receiver's axes, or no turn where they are unknown."""
+        """(stacks, 1, 2, 2): from the towline frame to the receiver's axes, where those are known."""
         turn_deg = np.nan_to_num(self.facts["heading_deg"] - self.geometry.x_azimuth_deg[stacks])
         return rotation(turn_deg)[:, None]
 

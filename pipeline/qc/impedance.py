@@ -38,7 +38,8 @@ def check_coherence(data: ReceiverData, config: QcConfig) -> list[Finding]:
     coherence, frequency_hz = source_band_coherence(data), np.array(data.survey.frequencies_hz)
     if np.isnan(coherence):
         return []
-    message = f"E-H coherence is {coherence:.2f} {'at the source frequencies' if len(frequency_hz) else 'over the band'}."
+    band = "at the source frequencies" if len(frequency_hz) else "over the band"
+    message = f"E-H coherence is {coherence:.2f} {band}."
     if coherence >= config.coherence:
         return [passed("coherence", message)]
     density = median(data.densities(frequency_hz))
@@ -69,7 +70,10 @@ def check_quadrant(data: ReceiverData, config: QcConfig) -> list[Finding]:
             wrong.append(
                 f"{name} is near {usual:.0f}°, outside {quadrant}, at {count:.0f} of {judged[n]} frequencies"
             )
-    action = "Check the channels' polarity and order, and the sign of the calibrations' phases. Strong 3D structure can also do this."
+    action = (
+        "Check the channels' polarity and order, and the sign of the calibrations' phases. "
+        "Strong 3D structure can also do this."
+    )
     problems = (
         [Finding("impedance_phase", "warning", f"The phase of {listed(wrong)}.", action)] if wrong else []
     )

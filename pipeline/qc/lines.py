@@ -81,7 +81,10 @@ class _Line:
         logged = np.array(
             [self.down[within(self.time_s, span[None], JOINED_S / 5)].any() for span in unheard], bool
         )
-        what = "The receivers lost the source's signal for {duration}, though its log shows a current. These data are wrong."
+        what = (
+            "The receivers lost the source's signal for {duration}, though its log shows a current. "
+            "These data are wrong."
+        )
         problems += self._findings(
             "source_dropout",
             unheard[~logged],

@@ -122,7 +122,10 @@ def check_reach(data: ReceiverData, reach: list[Reach], config: QcConfig) -> lis
                 problems.append(Finding("reach", "warning", message, action, "", line, "", start, end))
         target_m = max(_target_m(config, f) for f in farthest)
         if range_m.max() < NEAR_ENOUGH * target_m and range_m.argmax() in stacks:
-            message = f"No line went farther from it than {line}'s {distance(range_m.max())}; the target is {distance(target_m)}."
+            message = (
+                f"No line went farther from it than {line}'s {distance(range_m.max())}; "
+                f"the target is {distance(target_m)}."
+            )
             action = f"Extend {line} by {distance(target_m - range_m.max())} at its far end."
             problems.append(Finding("reach", "warning", message, action, line=line))
         if not problems and not any(farthest.values()) and range_m[stacks].min() < 2000:
@@ -183,7 +186,10 @@ def check_residual(data: ReceiverData, config: QcConfig) -> list[Finding]:
             message = (
                 f"Cleaning hardly lowers the noise on {line}, though it should by the source-off record."
             )
-            action = f"Look at the spectrogram for noise that came with the tow. If the far offsets matter, tow {data.log.again(line, start, end)}."
+            action = (
+                "Look at the spectrogram for noise that came with the tow. If the far offsets matter, "
+                f"tow {data.log.again(line, start, end)}."
+            )
             problems.append(Finding("mt_residual", "warning", message, action, "", line, "", start, end))
         gained = (
             f" Cleaning cuts it up to {np.nanmax(gain):.1f}-fold."

@@ -73,7 +73,10 @@ def check_fit(passes: list[Pass]) -> list[Finding]:
                 finding,
                 severity="warning",
                 message=f"{message} That is too poor to check the clock, position or wiring by.",
-                action="Check the receiver's position and clock, the source's waveform, and for pipelines or steep slopes nearby.",
+                action=(
+                    "Check the receiver's position and clock, the source's waveform, "
+                    "and for pipelines or steep slopes nearby."
+                ),
             )
         findings.append(finding)
     return findings
@@ -87,7 +90,7 @@ def position_is_off(fit: PassFit, config: QcConfig) -> bool:
     return abs(fit.shift_m) > max(config.position_m, SURE * fit.shift_error_m)
 
 
-def check_clock(passes: list[Pass], config: QcConfig) -> list[Finding]:
+def check_clock(passes: list[Pass], period_s: float | None, config: QcConfig) -> list[Finding]:
     findings = []
     for one in passes:
         fit = one.fit
@@ -107,7 +110,15 @@ def check_clock(passes: list[Pass], config: QcConfig) -> list[Finding]:
             f"On {one.line} the phase near the source is off by {phase_deg:.0f}° at {fit.highest_hz:.3g} Hz, "
             f"in step with frequency: the clock is {delay} {way}, after the table's correction."
         )
-        action = "Check clock_error_s (recorder minus UTC), its sign and its two times in the receivers table, and run again."
+        action = (
+            "Check clock_error_s (recorder minus UTC), "
+            "its sign and its two times in the receivers table, and run again."
+        )
+        if period_s and abs(fit.delay_s) > period_s / 8:
+            message += (
+                " The phase cannot tell this from errors that differ from "
+                f"it by multiples of {period_s / 2:g} s."
+            )
         severity = "error" if phase_deg > 4 * config.clock_phase_deg else "warning"
         findings.append(Finding("clock", severity, message, action, line=one.line))
     return findings
@@ -120,7 +131,8 @@ def check_position(passes: list[Pass], config: QcConfig) -> list[Finding]:
         if not np.isfinite(fit.shift_error_m):
             continue
         message = (
-            f"In-tow against out-tow on {one.line} puts it {abs(fit.shift_m):.0f} ± {max(fit.shift_error_m, 1):.0f} m "
+            f"In-tow against out-tow on {one.line} puts it {abs(fit.shift_m):.0f} "
+            f"± {max(fit.shift_error_m, 1):.0f} m "
             f"{'further along' if fit.shift_m > 0 else 'back along'} the line from its stated position."
         )
         if not position_is_off(fit, config):
@@ -128,7 +140,8 @@ def check_position(passes: list[Pass], config: QcConfig) -> list[Finding]:
             continue
         north, east = rotation(-one.azimuth_deg)[:, 0] * fit.shift_m
         action = (
-            f"Check its acoustic fix. The data ask for {east:+.0f} m in easting and {north:+.0f} m in northing; "
+            f"Check its acoustic fix. The data ask for {east:+.0f} m in "
+            f"easting and {north:+.0f} m in northing; "
             "correct the receivers table and run again."
         )
         findings.append(

@@ -30,13 +30,20 @@ class ReceiverAssessment:
 def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAssessment:
     """Reads only this receiver's rows, the navigation and the manifest's `survey`."""
     data = ReceiverData(results, name)
-    if data.facts["status"] in ("failed", "pending"):
+    if data.facts["status"] == "pending":
         return ReceiverAssessment()
+    if data.facts["status"] == "failed":
+        action = (
+            "Put this right and run again. If the recorder failed, deploy it again before the ship leaves."
+        )
+        return ReceiverAssessment([Finding("processing", "error", data.facts["message"], action, name)])
 
     findings, live = [], list(HORIZONTAL)
+    noise = sensors.noise_levels(data, live)
     if data.codes:
-        dead = record.dead_components(data)
+        dead = record.dead_components(data, noise.noise if noise else None)
         live = [component for component in data.codes if component not in dead]
+        noise = sensors.noise_levels(data, live) if dead else noise
         findings += record.check_dead(data, dead)
         for check in (record.check_clipping, record.check_masks, record.check_gaps):
             findings += check(data, config, live)
@@ -48,7 +55,7 @@ def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAs
     )
     findings += passes.check_fit(near)
     near = passes.trusted(near)
-    findings += passes.check_clock(near, config) + passes.check_position(near, config)
+    findings += passes.check_clock(near, data.survey.period_s, config) + passes.check_position(near, config)
 
     explanations = sensors.find_miswiring(data, near[0].fit if near else None, config)
     faults = [fault for explanation in explanations or [] for fault in explanation]
@@ -60,8 +67,9 @@ def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAs
         findings += sensors.check_heading(data, config)
     miscalibrated = {component for fault in faults if fault.kind == "gain" for component in fault.components}
     # Clipping at long offset distorts the noise, too.
-    clips = any(finding.check == "clipping" and finding.severity != "ok" for finding in findings)
-    if noise := None if clips else sensors.noise_levels(data, live):
+    if any(finding.check == "clipping" and finding.severity != "ok" for finding in findings):
+        noise = None
+    if noise:
         findings += sensors.check_noise(data, noise, config, miscalibrated)
 
     for check in (impedance.check_source_off, impedance.check_coherence, impedance.check_quadrant):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...schemas.qc import QcConfig
-from ...stages.qc.channels import rise_at_passage
+from ...stages.qc.channels import ChannelNoise, rise_at_passage, silent_channels
 from ...stages.qc.series import clipped, merged, total
 from .data import HORIZONTAL, ReceiverData, seconds
 from .findings import Finding, distance, duration, fewest, listed, or_passed, period
@@ -13,14 +13,16 @@ LEAST_RISE = 2.0
 LEAST_SWING_COUNTS = 4
 CLIPPED_S = 60.0
 SEGMENT_S = 10.0  # for a survey without a source
+UNRESPONSIVE = "did not respond when the source passed"
 REPAIR = "Check its sensor, cable and amplifier before the receiver goes down again."
 
 
-def dead_components(data: ReceiverData) -> dict[str, str]:
+def dead_components(data: ReceiverData, noise: ChannelNoise | None) -> dict[str, str]:
     """Why each dead channel is taken to be so."""
     dead = {name: "has no data" for name in HORIZONTAL if name not in data.codes}
     start_s, end_s = data.record_s
     rises = _rises(data)
+    silent = [HORIZONTAL[index] for index in silent_channels(noise)] if noise else []
     for name, rows in data.overview.by("component"):
         flat = total(data.masked(name, "flat", "nan")) / max(end_s - start_s, 1)
         swing = (rows["maximum"] - rows["minimum"])[np.isfinite(rows["rms"])]
@@ -31,7 +33,9 @@ def dead_components(data: ReceiverData) -> dict[str, str]:
             dead[name] = f"never moves by more than {swing.max():.0f} counts"
         # A channel that clips cannot rise either.
         elif rises.get(name, np.nan) < LEAST_RISE and not len(data.masked(name, "clip")):
-            dead[name] = "did not respond when the source passed"
+            dead[name] = UNRESPONSIVE
+        elif name in silent and not rises.get(name, np.nan) >= LEAST_RISE:
+            dead[name] = "lacks the natural field that its partner on the other axis records"
     return dead
 
 
@@ -49,6 +53,9 @@ def _rises(data: ReceiverData) -> dict[str, float]:
 
 
 def check_dead(data: ReceiverData, dead: dict[str, str]) -> list[Finding]:
+    if {dead.get(name) for name in data.codes} == {UNRESPONSIVE}:
+        action = "Check that the files are this receiver's, then its position and clock, then the recorder."
+        return [Finding("dead_channel", "error", "No channel responded when the source passed.", action)]
     problems = []
     for name, why in dead.items():
         lost = (
@@ -161,7 +168,10 @@ def check_gaps(data: ReceiverData, config: QcConfig, live: list[str]) -> list[Fi
         for first, last in fewest(merged(np.concatenate([*long.values()]))) if long else []:
             who, channel = blame([name for name in long if len(clipped(long[name], first, last))])
             message = f"{who}: samples are missing during {tow.line}, {period(first, last)}."
-            action = f"Look for the missing files. If this receiver needs it, tow {data.log.again(tow.line, first, last)}."
+            action = (
+                "Look for the missing files. If this receiver needs it, "
+                f"tow {data.log.again(tow.line, first, last)}."
+            )
             problems.append(Finding("gaps", "warning", message, action, "", tow.line, channel, first, last))
     return or_passed(
         problems, "gaps", f"Gaps take at most {max(shares.values(), default=0):.1%} of a channel's record."

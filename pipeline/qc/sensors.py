@@ -21,7 +21,9 @@ HEALTHY = {
 ACTIONS = {
     "reversed": "Check the wiring, change the sign of the channel's scale in the calibration, and run again.",
     "swapped": "Check the wiring, exchange the two components in the calibration, and run again.",
-    "gain": "Check the scale, unit, gain setting and sensor's length or number in the calibration, and run again.",
+    "gain": (
+        "Check the scale, unit, gain setting and sensor's length or number in the calibration, and run again."
+    ),
     "turned": "Check the electrode arms and the coils' mounts. Ex and Ey of this receiver are in doubt.",
 }
 
@@ -54,9 +56,8 @@ def noise_levels(data: ReceiverData, live: list[str]) -> NoiseLevels | None:
         return None
     alive = np.isin(HORIZONTAL, live)
     # Without one channel, the others' share of MT cannot be told from their noise.
-    found = ChannelNoise(
-        np.where(alive, found.total, np.nan), found.share if alive.all() else np.ones_like(found.share)
-    )
+    if not alive.all():
+        found = ChannelNoise(np.where(alive, found.total, np.nan), np.ones_like(found.share))
     return NoiseLevels(f"{basis} {np.isfinite(found.total).any(0)}", tuple(frequency_hz.tolist()), found)
 
 
@@ -146,7 +147,8 @@ def check_heading(data: ReceiverData, config: QcConfig) -> list[Finding]:
     if np.isfinite(misfit) and abs(misfit) > max(config.heading_deg, 3 * error):
         message = (
             f"The data give a heading of {facts['data_heading_deg']:.1f}° ± {error:.1f}°, "
-            f"which is {abs(misfit):.0f}° from the table's {facts['heading_deg']:.1f}° (both from grid north)."
+            f"which is {abs(misfit):.0f}° from the table's "
+            f"{facts['heading_deg']:.1f}° (both from grid north)."
         )
         action = (
             "Check the compass and its declination. To use the data's, leave heading_deg blank and run again."

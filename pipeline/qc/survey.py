@@ -103,15 +103,27 @@ def _shared_by_line(assessments: Assessments, config: QcConfig) -> Iterator[Find
         delays = [fit.delay_s for fit in fits]
         if _alike(delays) and 2 * sum(clock_is_off(fit, config) for fit in fits) >= len(fits):
             delay_s = float(np.median(delays))
-            message = f"All {len(fits)} receivers checked see the signal {abs(delay_s) * 1000:.0f} ms {'late' if delay_s > 0 else 'early'}."
-            action = "Check the source's timing (waveform_start, or the current recorder's clock) and the calibrations' delays, and run again."
+            message = (
+                f"All {len(fits)} receivers checked see the signal {abs(delay_s) * 1000:.0f} "
+                f"ms {'late' if delay_s > 0 else 'early'}."
+            )
+            action = (
+                "Check the source's timing (waveform_start, "
+                "or the current recorder's clock) and the calibrations' delays, and run again."
+            )
             yield Finding("clock", "error", message, action, line=line)
         fits = [fit for fit in fits if np.isfinite(fit.shift_error_m)]
         shifts = [fit.shift_m for fit in fits]
         if _alike(shifts) and 2 * sum(position_is_off(fit, config) for fit in fits) >= len(fits):
             shift_m = float(np.median(shifts))
-            message = f"All {len(fits)} receivers checked put the source {abs(shift_m):.0f} m {'behind' if shift_m > 0 else 'ahead of'} its logged position."
-            action = "Check the layback, that the log is of the dipole's centre, and the log's clock. Then run again."
+            message = (
+                f"All {len(fits)} receivers checked put the source {abs(shift_m):.0f} m "
+                f"{'behind' if shift_m > 0 else 'ahead of'} its logged position."
+            )
+            action = (
+                "Check the layback, that the log is of the dipole's centre, and the log's clock. "
+                "Then run again."
+            )
             yield Finding("position", "error", message, action, line=line)
 
 
@@ -119,7 +131,10 @@ def _shared_gain(assessments: Assessments) -> Iterator[Finding]:
     checked = [one.miswiring for one in assessments.values() if one.miswiring is not None and one.near_passes]
     gains = [[fault.size for fault in faults if fault.kind == "gain"] for faults in checked]
     if len(gains) > 1 and all(len(both) == 2 for both in gains) and _alike(sizes := np.ravel(gains).tolist()):
-        message = f"E and H of all {len(gains)} receivers checked are {np.median(sizes):.2g} times what the source should give."
+        message = (
+            f"E and H of all {len(gains)} receivers checked are {np.median(sizes):.2g} "
+            "times what the source should give."
+        )
         action = "Check dipole_length_m, and amperes_per_count or the log's current_a, and run again."
         yield Finding("gain", "error", message, action)
 

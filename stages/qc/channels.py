@@ -16,6 +16,7 @@ class ChannelNoise:
 
     total: Floats  # an amplitude
     share: Floats  # of its power, that no other channel explains
+    cross: Complexes | None = None  # (frequencies, 4, 4): the mean covariance, to some scale
 
     @property
     def own(self) -> Floats:
@@ -29,7 +30,10 @@ def from_covariance(covariance: Complexes) -> ChannelNoise:
     correlation = np.nan_to_num(covariance * (1 / (size[..., None] * size[..., None, :])))
     correlation[..., range(4), range(4)] = 1 + 1e-9
     share = np.clip(1 / np.einsum("...ii->...i", np.linalg.inv(correlation)).real, 1e-9, 1)
-    return ChannelNoise(median(size), median(np.where(np.isnan(size), np.nan, share)))
+    # Each stack has the same weight, burst or not.
+    level = np.prod(np.nan_to_num(size, nan=1), axis=-1) ** 0.5
+    cross = (covariance / level[..., None, None]).mean(0)
+    return ChannelNoise(median(size), median(np.where(np.isnan(size), np.nan, share)), cross)
 
 
 def median(values: Floats, axis: int = 0) -> Floats:
@@ -58,36 +62,36 @@ def noisy_channels(
         h = int(PAIRED[e])
         if max(excess[e], excess[h]) <= factor:
             continue
-        share = noise.share[:, e]
-        if not median(share) < 0.5:
-            suspects = [
-                c
-                for c in (e, h)
-                if excess[c] > factor and louder[c] > 0.5 * min(excess[c], louder[[e, h]].max())
-            ]
-            suspects = (
-                [h]
-                if h in suspects and louder[h] > 2 * louder[e]
-                else [e]
-                if e in suspects and louder[h] < 1.2
-                else suspects
-            )
+        if not median(noise.share[:, e]) < 0.5:
+            loud = [c for c in (e, h) if excess[c] > factor and louder[c] > 1.3]
+            suspects = [c for c in loud if 1.5 * louder[c] > louder[loud].max()]
         elif min(excess[e], excess[h]) < np.sqrt(factor):
             # Where MT is coherent, a noisy channel must spoil its pair. This is a gain, or the earth.
-            continue
-        elif tensor is None:
-            suspects = [e, h]
+            suspects = []
         else:
-            predicted = (abs(tensor[:, e]) ** 2 * noise.total[:, 2:] ** 2).sum(1)
-            lean = float(median((1 - predicted / noise.total[:, e] ** 2) / share))
-            suspects = [e] if lean > 0.4 else [h] if lean < -0.4 else [e, h]
+            lean = np.nan if tensor is None else _lean(noise, tensor[:, e], e)
+            suspects = [e] if lean > 0.3 else [h] if lean < -0.3 else [e, h]
         if suspects:
             found.append((suspects, float(excess[suspects].max())))
     return found
 
 
+def _lean(noise: ChannelNoise, row: Complexes, e: int) -> float:
+    """E's power less that which H predicts, over what is unexplained: 1 for noise in E, -1 for noise in H."""
+    cross = noise.total[:, :, None] ** 2 * np.eye(4) if noise.cross is None else noise.cross
+    predicted = np.einsum("fi,fij,fj->f", row, cross[:, 2:, 2:], row.conj()).real
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(median((1 - predicted / cross[:, e, e].real) / noise.share[:, e]))
+
+
+def silent_channels(noise: ChannelNoise) -> list[int]:
+    """Those that lack the natural field which their partners record."""
+    share, level = median(noise.share), median(noise.total / noise.total[:, PARTNER])
+    return np.flatnonzero((level < 0.1) & (share > 0.5) & (share[PARTNER] < 0.3)).tolist()
+
+
 def rise_at_passage(time_s: Floats, rms: Floats, passage_s: float, window_s: float) -> float:
-    """How many times its usual level a channel reaches while the source passes; NaN if it was not recording."""
+    """A channel's level while the source passes, over its usual; NaN if it was not recording."""
     near = (abs(time_s - passage_s) <= window_s) & np.isfinite(rms)
     if not near.any():
         return np.nan
@@ -96,7 +100,7 @@ def rise_at_passage(time_s: Floats, rms: Floats, passage_s: float, window_s: flo
 
 
 def outside_quadrant(tensor: Complexes, noise: Floats) -> Floats:
-    """(frequencies, 2): 1 where Zxy, or Zyx, is clearly out of its quadrant, 0 where not, NaN where unsure."""
+    """(frequencies, 2) for Zxy and Zyx: 1 if clearly out of its quadrant, 0 if not, NaN if unsure."""
     value, error = tensor[:, [0, 1], [1, 0]] * np.array([1, -1]), noise[:, [0, 1], [1, 0]]
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = error / abs(value)

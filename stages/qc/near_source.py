@@ -21,13 +21,14 @@ FEWEST_STACKS, MOST_STACKS = 6, 40
 INDEPENDENT_STACKS = 12  # the model's errors are smooth along the line, so more stacks add nothing
 MODEL_ERROR = 0.03
 SYSTEMATIC = 2.0  # times the misfit: what structure that was not modelled can imitate
-STARTING_OHM_M = [[0.7] * 4, [1.5] * 4, [4] * 4, [25] * 4, [2, 4, 80, 10], [2, 80, 10, 10]]
+PHASE_ERROR = np.radians(2)  # what thin layers can imitate, however good the fit
+STARTING_OHM_M = [[1.5] * 4, [0.7] * 4, [4] * 4, [25] * 4, [2, 4, 80, 10], [1, 20, 2, 2]]
 LOG_ANISOTROPY = (0.4, 0.7)  # expected, and its spread
 ASYMMETRY = 0.5  # how far log resistivity may differ on the two sides of the receiver
 UPPER_AND_LOWER = np.repeat(np.eye(2), LAYERS // 2, axis=0)
 POSITION_ERROR_M = 30.0  # in a direction that the pass cannot judge
 LINEAR_SHIFT_M = 10.0
-MOST_ITERATIONS, MOST_STARTS = 14, 2
+MOST_ITERATIONS, MOST_STARTS = 14, 3
 GOOD_MISFIT = 0.06
 
 # Places among the parameters.
@@ -168,7 +169,7 @@ class _Problem:
             overall,
             float(self.omega.max() / (2 * np.pi)),
             float(parameters[DELAY]),
-            float(np.hypot(errors[DELAY], SYSTEMATIC * overall / self.omega.max())),
+            float(np.hypot(errors[DELAY], max(SYSTEMATIC * overall, PHASE_ERROR) / self.omega.max())),
             float(parameters[SHIFT]),
             float(np.hypot(errors[SHIFT], SYSTEMATIC * overall * self.model.ranges_m[0]))
             if two_sided
@@ -184,7 +185,7 @@ class _Problem:
         self.by_across = (self.model.matrix(shift_m, 1) - self.matrix) * POSITION_ERROR_M
 
     def starts(self, period_s: float) -> Iterator[Floats]:
-        """Parameters for each starting earth, from the one whose fields fall off most like the data."""
+        """Parameters for each starting earth: the one most like the data, then ordinary sediment."""
         earths = [np.append(np.log(layers), LOG_ANISOTROPY[0]) for layers in STARTING_OHM_M]
         shift_m, models = (
             self.shift_m,
@@ -197,7 +198,12 @@ class _Problem:
         ratios = [np.log(size / np.linalg.norm(model, axis=-1)).reshape(-1, 2) for model in models]
         delays_s = np.arange(-period_s / 2, period_s / 2, 0.1 / self.omega.max())
         turns = np.exp(1j * np.outer(delays_s, self.omega))
-        for best in np.argsort([np.nansum(median(abs(ratio - median(ratio)))) for ratio in ratios]):
+        # The level counts too, up to a point: a wrong gain is less likely than a right one.
+        unlike = [
+            median(abs(ratio - median(ratio))) + 0.5 * np.minimum(abs(median(ratio)), 1.5) for ratio in ratios
+        ]
+        likeliest, *others = np.argsort(np.nansum(unlike, axis=1)).tolist()
+        for best in dict.fromkeys([likeliest, 0, *others]):
             # Unit vectors, so that neither a wrong gain nor a null of the model carries any weight.
             model = models[best] / np.linalg.norm(models[best], axis=-1, keepdims=True)
             unit = np.nan_to_num(self.values * (1 / size).repeat(2, axis=2))

@@ -15,7 +15,8 @@ def usable_range(
 ) -> tuple[float, float, float]:
     """The nearest and the farthest usable range of one side of a line, and the noise at its far end.
 
-    The stacks are in order of range. The ranges are NaN where nothing is usable. A running median keeps chance peaks of the noise out.
+    The stacks are in order of range. The ranges are NaN where nothing is usable.
+    A running median keeps chance peaks of the noise out.
     """
     usable = np.flatnonzero(running_median(size / np.maximum(noise, 1e-300), SMOOTHED_STACKS) >= least_snr)
     far = np.sort(noise[-max(len(noise) // 3, 1) :])

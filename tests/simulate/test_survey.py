@@ -1,6 +1,7 @@
 """The simulated files, read with obspy and plain Fourier sums, against their own truth."""
 
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import obspy
@@ -14,7 +15,7 @@ from scipy.signal import csd, welch
 from seastack.pipeline.commands.simulate import command
 from seastack.pipeline.errors import InputError
 from seastack.pipeline.simulate import SMALL, Fault, Line, Site, recorder, simulate
-from seastack.pipeline.simulate.faults import parse_fault
+from seastack.pipeline.simulate.faults import KINDS, parse_fault
 from support import truth
 
 CLEAN = SMALL.but(
@@ -192,3 +193,10 @@ def test_a_bad_fault_is_refused_before_anything_is_written(tmp_path, fault, comp
     with pytest.raises(InputError, match=complaint):
         CliRunner().invoke(command, ["-o", str(tmp_path / "new"), "--fault", fault], catch_exceptions=False)
     assert not (tmp_path / "new").exists()
+
+
+def test_the_manual_lists_every_fault():
+    manual = (Path(__file__).parents[2] / "docs/simulate.md").read_text(encoding="utf-8")
+    assert [
+        name for name, kind in KINDS.items() if f"| `{name}` | {kind.target} | {kind.meaning} |" not in manual
+    ] == []
