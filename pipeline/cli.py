@@ -1,5 +1,7 @@
 """The `seastack` command."""
 
+import errno
+import gc
 import os
 import sys
 from importlib import import_module
@@ -36,11 +38,18 @@ def cli() -> None:
 def main() -> None:
     # Work is spread over processes, where BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage. Searching them for some would cost a short run a tenth.
+    gc.set_threshold(100_000)
     try:
         cli(prog_name="seastack")
     except InputError as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(2)
     except OSError as error:
-        click.echo(f"Error: {error}", err=True)
+        advice = (
+            " Free some space and run again: finished work is kept." if error.errno == errno.ENOSPC else ""
+        )
+        click.echo(f"Error: {error}{advice}", err=True)
         sys.exit(1)
+    finally:
+        gc.freeze()

@@ -17,7 +17,7 @@ from .dag import Outputs
 from .errors import InputError
 from .parquet import to_arrow, to_parquet
 from .planning.plan import Plan
-from .results import MANIFEST, WHOLE_TABLE, Results, part_name, read_manifest
+from .results import MANIFEST, WHOLE_TABLE, Results, part_name, read_arrow, read_manifest
 from .steps.common import Summary
 from .storage.cache import Entry
 from .storage.fingerprints import versions
@@ -73,9 +73,9 @@ def previous_run(folder: Path) -> PreviousRun | None:
     if manifest.complete and manifest.finished:
         with suppress(InputError):
             results = Results(folder, manifest)
-            lines = results.table("navigation", columns=["line"])["line"].unique()
-            qc = results.table("qc", columns=["receiver", "line", "check", "severity"])
-            findings = list(qc[qc["severity"] != "ok"].drop_duplicates().itertuples(index=False, name=None))
+            lines = read_arrow(results, "navigation", columns=["line"])["line"].unique().to_pylist()
+            qc = read_arrow(results, "qc", columns=["receiver", "line", "check", "severity"]).to_pydict()
+            findings = list(dict.fromkeys(row for row in zip(*qc.values(), strict=True) if row[-1] != "ok"))
             return PreviousRun(
                 finished=manifest.finished,
                 receivers=manifest.receivers,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pyarrow.parquet as pq
 
-from .results import Results
+from .results import Results, read_arrow
 from .storage.graph import Task
 
 MOST_LISTED = 30
@@ -20,7 +20,10 @@ def summary(results: Results) -> list[str]:
     if manifest.picked:
         lines.append(f"Picked {' and '.join(manifest.picked)}. Set [stack] in a config to choose others.")
     lines += [f"Warning: {text}" for text in manifest.warnings]
-    rows = results.table("receivers", columns=["receiver", "status", "message"]).values.tolist()
+    rows = [
+        tuple(row.values())
+        for row in read_arrow(results, "receivers", columns=["receiver", "status", "message"]).to_pylist()
+    ]
     troubled = [row for status in ("failed", "warning") for row in rows if row[1] == status]
     for name, status, message in troubled[:MOST_LISTED]:
         lines.append(f"  {name} {status}: " + message.replace("\n", "\n    "))
@@ -36,7 +39,7 @@ def summary(results: Results) -> list[str]:
         for table in ("fields", "impedance", "cleaned")
     }
     lines.append("Rows: " + ", ".join(f"{count:,} {table}" for table, count in sizes.items()) + ".")
-    severity = Counter(results.table("qc", columns=["severity"])["severity"])
+    severity = Counter(read_arrow(results, "qc", columns=["severity"])["severity"].to_pylist())
     lines.append(f"QC: {severity['error']} errors, {severity['warning']} warnings.")
     computed, cached = (
         sum(getattr(stage, key) for stage in manifest.stages) for key in ("computed", "cached")

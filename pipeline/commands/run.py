@@ -33,6 +33,7 @@ def command(
     """
     if workers and scheduler:
         raise click.UsageError("Give --workers or --scheduler, not both.")
+    _spare_pandas()
     from .. import runner, terminal
 
     if dry_run:
@@ -42,3 +43,18 @@ def command(
     click.echo("\n".join(terminal.summary(results)))
     if "failed" in results.manifest.receivers.values():
         sys.exit(3)
+
+
+def _spare_pandas() -> None:
+    """pyarrow imports pandas at its first array, just to see if that is a Series: a fifth of a short run.
+
+    It looks once, so pandas is hidden for that moment. `to_pandas` still finds it later.
+    """
+    if "pandas" not in sys.modules:
+        import pyarrow as pa
+
+        sys.modules["pandas"] = None  # pyright: ignore[reportArgumentType]
+        try:
+            pa.array([])
+        finally:
+            del sys.modules["pandas"]

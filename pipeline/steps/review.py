@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...schemas.qc import QcConfig
-from .. import qc as checks
 from .. import report
 from ..results import Results
 from ..storage.cache import Entry
@@ -21,12 +20,16 @@ class Published:
 
 
 def assess(tables: Published, receiver: str, settings: QcConfig) -> Parts:
-    yield "value", checks.assess_receiver(tables.results, receiver, settings)
+    from ..qc import assess_receiver  # a rerun has no need of it
+
+    yield "value", assess_receiver(tables.results, receiver, settings)
 
 
 def qc(tables: Published, assessments: Mapping[str, Entry], settings: QcConfig) -> Parts:
+    from ..qc import assess_survey
+
     summary = Summary()
-    found = checks.assess_survey(
+    found = assess_survey(
         tables.results, {name: one.load("value") for name, one in assessments.items()}, settings
     )
     for name, frame in found.items():
