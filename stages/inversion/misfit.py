@@ -39,7 +39,7 @@ class Misfit:
         """(data, cells): derivatives of the predicted data, over the uncertainty."""
         cells = len(log_resistivity)
         slopes = [p.weights @ p.forward.derivatives(log_resistivity).reshape(-1, cells) for p in self.parts]
-        return np.concatenate(slopes, dtype=complex) / self._uncertainty()[:, None]
+        return np.asarray(np.concatenate(slopes) / self._uncertainty()[:, None], complex)
 
     def of_noise(self) -> float:
         """The misfit that noise alone would give the true earth."""

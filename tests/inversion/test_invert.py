@@ -44,7 +44,9 @@ def run(tmp_path_factory):
     """Two receivers at different depths, one that failed and one that is pending."""
     first = tow(ALONG, 100, 70, 40, yaw_deg=3, dip_deg=1)
     second = moved(tow(ALONG, 130, 70, 40, yaw_deg=3, dip_deg=1, name=ODD_NAME), 1000)
-    stacks = Stacks.join([noisy_stacks(one, *EARTH, seed=seed) for seed, one in enumerate([first, second])])
+    stacks = Stacks.join(
+        [noisy_stacks(one, *EARTH, seed=seed, noise=0.1) for seed, one in enumerate([first, second])]
+    )
     impedance = Impedance.layered(stacks.frequency_hz, plane_wave_impedance(stacks.frequency_hz, *EARTH))
     # No method makes these: other receivers, places, frequencies and components in one sum.
     anchor = stacks.index(np.arange(10, 15), 0, EX)
@@ -76,7 +78,7 @@ def solve(tmp_path):
 def test_any_weighted_sum_gives_the_earth_back(run, solve, chosen):
     tables = solve(run, THREE_LAYERS, *chosen)
     assert_allclose(tables["model"]["top_m"], [0, 700, 800])
-    assert_allclose(tables["model"]["resistivity_ohm_m"], EARTH[0], rtol=0.12)
+    assert_allclose(tables["model"]["resistivity_ohm_m"], EARTH[0], rtol=0.08)
     assert list(tables["predicted"]["method"].unique()) == chosen
     assert tables["fit"]["status"].tolist() == ["ok"]
 

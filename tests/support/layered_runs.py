@@ -20,11 +20,13 @@ LENGTH_M = 200.0
 NOISE = np.array([1e-15, 1e-15, 1e-12, 1e-12, 1e-15, 1e-12])
 
 
-def noisy_stacks(geometry, resistivity, thickness=(), frequency_hz=(0.25, 0.75), seed=0, **options):
+def noisy_stacks(
+    geometry, resistivity, thickness=(), frequency_hz=(0.25, 0.75), seed=0, noise=1.0, **options
+):
     frequency_hz = np.array(frequency_hz)
     model = LayeredModel(geometry, frequency_hz, SEA_OHM_M, LENGTH_M, thickness, **options)
     values = model.values(np.log(resistivity))
-    noise = NOISE[: values.shape[-1]]
+    noise = noise * NOISE[: values.shape[-1]]
     values += noise * (np.random.default_rng(seed).normal(size=(*values.shape, 2)) @ [1, 1j]) / np.sqrt(2)
     covariance = np.zeros((*values.shape, len(noise)), complex) + np.diag(noise**2)
     return Stacks(geometry, frequency_hz, values, covariance, np.ones(values.shape, int))
