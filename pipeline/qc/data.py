@@ -15,7 +15,7 @@ from ..report.rows import Rows
 from ..results import Results
 from .findings import period
 
-HORIZONTAL = COMPONENTS[:4]
+HORIZONTAL: tuple[str, ...] = COMPONENTS[:4]
 RETURNS_WITHIN_S = 3600.0  # two jumps of the log this close are taken as a leap away and back
 SOURCE_COLUMNS = [field.name for field in fields(Geometry) if field.name.startswith("source_")]
 
@@ -50,7 +50,8 @@ class SourceLog:
 
     def jumps(self, line: str, least_m: float) -> tuple[Floats, float]:
         """The stretches of a line in which the logged position leaps, and the largest leap."""
-        spans, largest = [np.zeros((0, 2))], 0.0
+        spans: list[Floats] = [np.zeros((0, 2))]
+        largest = 0.0
         for tow in (tow for tow in self.tows if tow.line == line):
             rows = self.rows_of(tow)
             time_s = self.navigation.time_s[rows]
@@ -217,7 +218,7 @@ class ReceiverData:
         first, second = (numbered(rows, f"component_{n}", HORIZONTAL) for n in (1, 2))
         full[*places, second, first], full[*places, first, second] = value.conj(), value
         turn = np.kron(np.eye(2), self.to_sensors(stacks))
-        return turn @ full[stacks] @ turn.swapaxes(-1, -2)
+        return np.asarray(turn @ full[stacks] @ turn.swapaxes(-1, -2), complex)
 
     @cached_property
     def impedance(self) -> "MeasuredImpedance":
@@ -254,7 +255,7 @@ class MeasuredImpedance:
             return grid.reshape(-1, 2, 2)
 
         self.north, self.noise = gridded(rows["real"] + 1j * rows["imag"]), gridded(rows["noise"])
-        self.on_sensors = rotation(heading_deg) @ self.north @ rotation(-heading_deg)
+        self.on_sensors = np.asarray(rotation(heading_deg) @ self.north @ rotation(-heading_deg), complex)
         self.coherence = gridded(rows["coherence"])[:, :, 0]  # of E north and E east
         self.remote = gridded(rows["origin"] == "remote_reference")[:, 0, 1] == 1
         self.own = "edi" not in rows.values("origin")

@@ -58,7 +58,7 @@ def find_reach(data: ReceiverData, config: QcConfig) -> list[Reach]:
                             range_m[own], size[own, n], noise[own, n], config.usable_snr
                         )
                         found.append(
-                            Reach(line, frequency, method, side, near, far, range_m[rows[-1]], level)
+                            Reach(line, frequency, method, side, near, far, float(range_m[rows[-1]]), level)
                         )
     return found
 

@@ -38,7 +38,8 @@ def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAs
         )
         return ReceiverAssessment([Finding("processing", "error", data.facts["message"], action, name)])
 
-    findings, live = [], list(HORIZONTAL)
+    findings: list[Finding] = []
+    live: list[str] = list(HORIZONTAL)
     noise = sensors.noise_levels(data, live)
     if data.codes:
         dead = record.dead_components(data, noise.noise if noise else None)

@@ -93,7 +93,8 @@ def check_wiring(data: ReceiverData, explanations: list[tuple[Miswiring, ...]]) 
         if np.isnan(fault.size):
             return f"{who} {'have' if several else 'has'} a gain or unit that is far off"
         times = float(f"{max(fault.size, 1 / max(fault.size, 1e-30)):.2g}")
-        return f"{who} read{'' if several else 's'} about {times:g} times too {'high' if fault.size > 1 else 'low'}"
+        way = "high" if fault.size > 1 else "low"
+        return f"{who} {'read' if several else 'reads'} about {times:g} times too {way}"
 
     problems = []
     best, *others = explanations or [()]

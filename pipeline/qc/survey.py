@@ -4,14 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import astuple, fields, replace
 
 import numpy as np
-import pandas as pd
 
 from ...schemas.qc import QcConfig
-from ...schemas.tables import TABLES
 from ...stages.arrays import Floats
 from ...stages.qc.channels import median
 from ...stages.qc.series import merged
-from ..parquet import to_arrow
 from ..results import Results
 from .data import HORIZONTAL, SourceLog
 from .findings import Finding
@@ -26,8 +23,8 @@ ALIKE_DEPTHS = 1.3  # the sea screens MT, so noise is compared only between dept
 MOST_PEERS = 12
 
 
-def assess_survey(results: Results, assessments: Assessments, config: QcConfig) -> dict[str, pd.DataFrame]:
-    """The tables `qc` and `reach`."""
+def assess_survey(results: Results, assessments: Assessments, config: QcConfig) -> dict[str, dict[str, list]]:
+    """The columns of the tables `qc` and `reach`."""
     findings = [finding for one in assessments.values() for finding in one.findings]
     noisy = list(_noisier_than_others(assessments, config))
     superseded = {(finding.receiver, finding.check) for finding in noisy}
@@ -40,16 +37,13 @@ def assess_survey(results: Results, assessments: Assessments, config: QcConfig) 
     findings.sort(key=lambda finding: order[finding.receiver])
     reach = [(name, *row) for name, one in assessments.items() for row in one.reach]
     return {
-        "qc": _frame(
-            "qc", [field.name for field in fields(Finding)], [astuple(finding) for finding in findings]
-        ),
-        "reach": _frame("reach", ["receiver", *Reach._fields], reach),
+        "qc": _columns([field.name for field in fields(Finding)], [astuple(finding) for finding in findings]),
+        "reach": _columns(["receiver", *Reach._fields], reach),
     }
 
 
-def _frame(table: str, names: list[str], rows: list[tuple]) -> pd.DataFrame:
-    columns = dict(zip(names, map(list, zip(*rows, strict=True)), strict=False))
-    return to_arrow(TABLES[table], columns).to_pandas()
+def _columns(names: list[str], rows: list[tuple]) -> dict[str, list]:
+    return {name: [row[place] for row in rows] for place, name in enumerate(names)}
 
 
 def _noisier_than_others(assessments: Assessments, config: QcConfig) -> Iterator[Finding]:

@@ -192,7 +192,8 @@ class Recorder:
     @cached_property
     def _transform(self) -> tuple[int, int, Complexes, Complexes]:
         memory = int(FILTER_MEMORY_S * self.rate)
-        size = 2 * fft.next_fast_len((memory + min(STRETCH, self.count) + FILTER_LOOKAHEAD) // 2, real=True)
+        needed = memory + min(STRETCH, self.count) + FILTER_LOOKAHEAD
+        size = 2 * (fft.next_fast_len(needed // 2, real=True) or needed)
         return memory, size, *self._filters(np.maximum(fft.rfftfreq(size, 1 / self.rate), 1e-12))
 
     def _noise(self, first: int, count: int) -> Floats:
@@ -213,7 +214,7 @@ class Recorder:
                     1 + (fault.amount - 1) * bump(self.true_s(start + np.arange(size)), begins, ends) ** 0.5
                 )
             spectrum = natural[row, 0] * north + natural[row, 1] * east + own[row] * fft.rfft(series)
-            counts[row] = fft.irfft(spectrum, size)[memory : memory + count]
+            counts[row] = np.asarray(fft.irfft(spectrum, size))[memory : memory + count]
         return counts
 
     def _signal(self, first: int, count: int) -> Floats | float:

@@ -174,7 +174,7 @@ class _Problem:
             float(np.hypot(errors[SHIFT], SYSTEMATIC * overall * self.model.ranges_m[0]))
             if two_sided
             else np.inf,
-            np.where(self.known.any((0, 1))[:, None], parameters[places], np.nan),
+            np.where(self.known.sum((0, 1))[:, None] > 0, parameters[places], np.nan),
             covariance[np.ix_(places.ravel(), places.ravel())]
             + np.einsum("cd,cab->cadb", np.eye(4), blocks).reshape(8, 8),
         )
@@ -207,7 +207,8 @@ class _Problem:
             # Unit vectors, so that neither a wrong gain nor a null of the model carries any weight.
             model = models[best] / np.linalg.norm(models[best], axis=-1, keepdims=True)
             unit = np.nan_to_num(self.values * (1 / size).repeat(2, axis=2))
-            sensing = np.tensordot(turns, (unit[..., None] * model.conj().repeat(2, axis=2)).sum(0), 1).real
+            products = (unit[..., None] * model.conj().repeat(2, axis=2)).sum(0)
+            sensing = np.einsum("df,fca->dca", turns, products).real
             # With odd harmonics only, half a period looks like a change of sign: take the smaller delay.
             delay = ((sensing**2).sum((1, 2)) * (1 - 0.1 * abs(delays_s) / period_s)).argmax()
             gain = np.nan_to_num(np.exp(median(ratios[best]))).repeat(2) / self.count

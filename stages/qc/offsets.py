@@ -21,9 +21,8 @@ def usable_range(
     usable = np.flatnonzero(running_median(size / np.maximum(noise, 1e-300), SMOOTHED_STACKS) >= least_snr)
     far = np.sort(noise[-max(len(noise) // 3, 1) :])
     far_noise = float(far[len(far) // 2])
-    return (
-        (range_m[usable[0]], range_m[usable[-1]], far_noise) if len(usable) else (np.nan, np.nan, far_noise)
-    )
+    nearest, farthest = range_m[usable[[0, -1]]].tolist() if len(usable) else (np.nan, np.nan)
+    return nearest, farthest, far_noise
 
 
 def usual_noise(noise: Floats) -> Floats:

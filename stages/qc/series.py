@@ -42,6 +42,5 @@ def clipped(intervals: Floats, start: float, stop: float) -> Floats:
 
 def within(time_s: Floats, intervals: Floats, margin_s: float) -> Booleans:
     """Which times lie in an interval, or this near to one."""
-    return (
-        (time_s[:, None] > intervals[:, 0] - margin_s) & (time_s[:, None] < intervals[:, 1] + margin_s)
-    ).any(1)
+    after, before = time_s[:, None] > intervals[:, 0] - margin_s, time_s[:, None] < intervals[:, 1] + margin_s
+    return (after & before).sum(1) > 0

@@ -40,7 +40,7 @@ class Natural:
 def _hypotheses() -> tuple[list[tuple[str, str]], Floats]:
     signs = {"x": [-1, 1], "y": [1, -1], "xy": [-1, -1]}
     names = [("healthy", ""), ("swapped", "xy"), *(("reversed", axes) for axes in signs)]
-    matrices = [[np.eye(2), np.eye(2)[::-1], *map(np.diag, signs.values())]]
+    matrices = [np.array([np.eye(2), np.eye(2)[::-1], *map(np.diag, signs.values())])]
     for axes, sign in signs.items():
         names += [("gain", axes)] * len(GAINS)
         matrices.append(np.where(np.array(sign) < 0, GAINS[:, None], 1)[:, :, None] * np.eye(2))

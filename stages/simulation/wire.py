@@ -1,6 +1,7 @@
 """Seabed fields of a towed wire over a layered earth, interpolated from a table made by empymod."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -31,7 +32,7 @@ class WireFields:
         the span that any part of the wire reaches."""
         import empymod
 
-        hankel = empymod.filters.Hankel().key_401_2009
+        hankel: Any = empymod.filters.Hankel().key_401_2009
         step = np.log(hankel.base[1] / hankel.base[0]) / INTERLEAVED
         count = INTERLEAVED * int(np.log(farthest_m / NEAREST_M) / step / INTERLEAVED + 3)
         ranges = NEAREST_M * np.exp(step * np.arange(count))

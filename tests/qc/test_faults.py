@@ -129,9 +129,8 @@ def test_the_sources_faults_are_not_held_against_receivers_or_other_lines(badly_
 
 def reassessed(results, **settings):
     config = QcConfig(**settings)
-    return assess_survey(
-        results, {name: assess_receiver(results, name, config) for name in results.receivers}, config
-    )
+    assessments = {name: assess_receiver(results, name, config) for name in results.receivers}
+    return pd.DataFrame(assess_survey(results, assessments, config)["qc"])
 
 
 def test_the_reach_is_held_against_the_target(tmp_path):
@@ -153,8 +152,8 @@ def test_the_reach_is_held_against_the_target(tmp_path):
     near, far = map(float, re.search(r"from (\S+) to (\S+) km", found["action"].iloc[1]).groups())
     assert (near, far) == pytest.approx((7 + expected / 1000, 12), abs=0.45)
 
-    assert set(reassessed(results, target_offset_m=[(0.25, 5000), (1.75, 2000)])["qc"]["severity"]) == {"ok"}
-    beyond = reassessed(results, target_offset_m=9000)["qc"]
+    assert set(reassessed(results, target_offset_m=[(0.25, 5000), (1.75, 2000)])["severity"]) == {"ok"}
+    beyond = reassessed(results, target_offset_m=9000)
     assert beyond["action"].str.startswith("Extend L1 by 2.").any()
 
 
