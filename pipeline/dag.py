@@ -130,9 +130,9 @@ def _from_time_series(graph: Graph, plan: Plan, out: Outputs) -> tuple[dict[str,
         if towed:
             site = Site(name, receiver.easting_m, receiver.northing_m, receiver.depth_m, receiver.heading_deg)
             stacks[name] = graph.add(
-                stack, name, receiver=site, calibration=station.sensors, samples=chunks[name], tows=towed,
-                impedance=impedances[name], segments=grid, dipole_length_m=plan.dipole_length_m,
-                sea_resistivity_ohm_m=plan.survey.sea_resistivity_ohm_m,
+                stack, name, receiver=site, channels=station.codes, calibration=station.sensors,
+                samples=chunks[name], tows=towed, impedance=impedances[name], segments=grid,
+                dipole_length_m=plan.dipole_length_m, sea_resistivity_ohm_m=plan.survey.sea_resistivity_ohm_m,
                 keep_residuals=config.cleaning.bucking_pairs == "receiver",
             )  # fmt: skip
     return impedances, stacks

@@ -97,11 +97,20 @@ def collect(plan: Plan, outputs: Outputs) -> tuple[Files, list[dict[str, Any]], 
     rows = []
     for station in plan.stations:
         row = plan.describe(station)
-        for summary in gather(outputs.receivers.get(station.name, ()), station.name, files):
-            row |= summary.facts | {"message": [*row["message"], *summary.warnings]}
-        if row["status"] == "ok" and row["message"]:
+        summaries = gather(outputs.receivers.get(station.name, ()), station.name, files)
+        problems = [*row["message"], *(text for one in summaries for text in one.warnings)]
+        if row["status"] == "ok" and problems:
             row["status"] = "warning"
-        rows.append(row | {"message": list(dict.fromkeys(row["message"]))})
+        for summary in summaries:
+            row |= summary.facts
+        rows.append(
+            row
+            | {
+                "message": list(
+                    dict.fromkeys([*problems, *(text for one in summaries for text in one.notes)])
+                )
+            }
+        )
     columns = {name: [row.get(name) for row in rows] for name in TABLES["receivers"].names}
     columns["message"] = [_shortened(lines) for lines in columns["message"]]
     times = {name: np.array(columns[name], float) for name in ("record_start", "record_end")}

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 from .results import Results, read_arrow
 from .storage.graph import Task
 
-MOST_LISTED = 30
+MOST_LISTED = 12
 
 
 def summary(results: Results) -> list[str]:
@@ -24,11 +24,16 @@ def summary(results: Results) -> list[str]:
         tuple(row.values())
         for row in read_arrow(results, "receivers", columns=["receiver", "status", "message"]).to_pylist()
     ]
-    troubled = [row for status in ("failed", "warning") for row in rows if row[1] == status]
-    for name, status, message in troubled[:MOST_LISTED]:
-        lines.append(f"  {name} {status}: " + message.replace("\n", "\n    "))
-    if len(troubled) > MOST_LISTED:
-        lines.append(f"  ... and {len(troubled) - MOST_LISTED} more, in the table `receivers`.")
+    # Receivers with the same message share a line.
+    said: dict[tuple[str, str], list[str]] = {}
+    for status in ("failed", "warning", "ok"):
+        for name, _, message in (row for row in rows if row[1] == status and row[2]):
+            said.setdefault((status, message), []).append(name)
+    for (status, message), names in list(said.items())[:MOST_LISTED]:
+        who = ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+        lines.append(f"  {who} {status}: " + message.replace("\n", "\n    "))
+    if len(said) > MOST_LISTED:
+        lines.append("  ... and more, in the table `receivers`.")
 
     sizes = {
         table: sum(

@@ -74,7 +74,7 @@ RECEIVER_TABLES: dict[str, pa.Schema] = {
         "a receiver",
         RECEIVER,
         text("status", "ok, warning, failed, or pending where no file matches yet"),
-        text("message", "what is wrong, one line a problem"),
+        text("message", "what is wrong or was left out, one line each"),
         number("easting_m", "position", "m"),
         number("northing_m", "position", "m"),
         number("depth_m", "below the sea surface", "m"),

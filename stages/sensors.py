@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Complexes, Floats
+from .stacks import Stacks
 
 _STEP = 0.02  # in log frequency, for a response's slope
 
@@ -38,3 +39,20 @@ def to_axes(pair: Complexes, sensors: Mapping[str, Sensor], field: str) -> Compl
     if np.allclose(unmix, np.eye(2), rtol=0, atol=1e-12) and np.isfinite(pair.sum()):
         return pair
     return np.stack([x * pair[0] + y * pair[1] for x, y in unmix])
+
+
+def dead_sensors(stacks: Stacks) -> list[int]:
+    """The horizontal components, of stacks still on the receiver's axes, whose sensor recorded nothing.
+
+    A sensor that lies in a null of the source's field has no signal either, but it has its partner's noise.
+    """
+    dead = []
+    for own, partner in ((0, 1), (1, 0), (2, 3), (3, 2)):
+        values, noise = (x[..., [own, partner]].reshape(-1, 2) for x in (abs(stacks.values), stacks.noise))
+        values, noise = (x[np.isfinite(values).all(axis=1)] for x in (values, noise))
+        if len(values):
+            weak, strong = np.quantile(values, 0.95, axis=0)
+            quiet, usual = np.median(noise, axis=0)
+            if weak <= 5 * quiet and strong > 100 * usual and quiet < usual / 4:
+                dead.append(own)
+    return dead

@@ -45,16 +45,21 @@ def command(
         sys.exit(3)
 
 
+class _WithoutPandas:
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ImportError(name)
+
+
 def _spare_pandas() -> None:
-    """pyarrow imports pandas at its first array, just to see if that is a Series: a fifth of a short run.
+    """pyarrow imports pandas at its first array, just to see if that is a Series: a sixth of a short run.
 
     It looks once, so pandas is hidden for that moment. `to_pandas` still finds it later.
     """
-    if "pandas" not in sys.modules:
-        import pyarrow as pa
+    import pyarrow as pa
 
-        sys.modules["pandas"] = None  # pyright: ignore[reportArgumentType]
-        try:
-            pa.array([])
-        finally:
-            del sys.modules["pandas"]
+    sys.meta_path.insert(0, finder := _WithoutPandas())  # pyright: ignore[reportArgumentType]
+    try:
+        pa.array([])
+    finally:
+        sys.meta_path.remove(finder)  # pyright: ignore[reportArgumentType]

@@ -189,7 +189,7 @@ class _Cleaner:
                 if model
                 else "are left out there. Give [impedance] model to have them"
             )
-            self.summary.warnings.append(
+            self.summary.notes.append(
                 f"No usable impedance at {', '.join(lacking)} Hz, so {' and '.join(names)} {outcome}."
             )
         return chosen
@@ -202,7 +202,7 @@ class _Cleaner:
             or (model and model.resistivity_ohm_m[0])
         )
         if not top:
-            self.summary.warnings.append(
+            self.summary.notes.append(
                 "No up_down: the top formation is unknown. Give [cleaning] top_resistivity_ohm_m."
             )
         self.summary.facts["top_resistivity_ohm_m"] = top or None

@@ -73,6 +73,7 @@ class Summary:
     """The part "summary" of a receiver's step."""
 
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # worth saying, though nothing is wrong with the receiver
     facts: dict[str, Any] = field(default_factory=dict)  # columns of the `receivers` table
     tables: list[str] = field(default_factory=list)  # the step's other parts that are Parquet files
 

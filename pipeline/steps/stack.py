@@ -9,8 +9,8 @@ import numpy as np
 from ...stages import stacking
 from ...stages.arrays import Complexes, Floats, rotation, wrap_degrees
 from ...stages.heading import Heading, estimate_heading
-from ...stages.sensors import Sensor
-from ...stages.stacks import Geometry, Stacks
+from ...stages.sensors import Sensor, dead_sensors
+from ...stages.stacks import COMPONENTS, Geometry, Stacks
 from ..storage.cache import Entry
 from ..storage.graph import Parts
 from .common import Chunk, Grid, Summary
@@ -30,6 +30,7 @@ class Site:
 
 def stack(
     receiver: Site,
+    channels: Mapping[str, str],
     calibration: Mapping[str, Sensor],
     samples: Sequence[Chunk],
     tows: Entry,
@@ -71,6 +72,7 @@ def stack(
     summary, heading_deg = Summary(), receiver.heading_deg
     stacks = Stacks.join(separate) if any(len(part.geometry) for part in separate) else None
     separate.clear()
+    stacks = stacks and _without_dead_sensors(stacks, joint, channels, summary)
     if stacks is None:
         summary.warnings.append(
             "No fields: it recorded no usable samples while a line was towed. Check its dates."
@@ -147,6 +149,22 @@ def _geometry(site: Site, block: Block, grid: Grid) -> Geometry:
         **block.source,
     )
     return replace(geometry, offset_m=np.copysign(geometry.offset_m, geometry.along_m))
+
+
+def _without_dead_sensors(
+    stacks: Stacks, joint: list[Stacks], channels: Mapping[str, str], summary: Summary
+) -> Stacks:
+    """Turned to the towline, a dead sensor would give both components a wrong value with a small error."""
+    for dead in dead_sensors(stacks):
+        name, pair = COMPONENTS[dead], slice(dead // 2 * 2, dead // 2 * 2 + 2)
+        summary.warnings.append(
+            f"Channel {channels[name]} ({name}) is dead: it shows neither the source nor the natural field. "
+            f"The horizontal {name[0].upper()} fields need both sensors, and are left out."
+        )
+        stacks.values[..., pair] = np.nan
+        for part in joint:
+            part.values[...] = np.nan
+    return stacks
 
 
 def _settle_heading(site: Site, estimate: Heading | None, summary: Summary) -> float | None:

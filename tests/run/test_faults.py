@@ -133,6 +133,16 @@ def test_without_h_the_electric_fields_are_still_delivered(survey, rerun):
     assert results.table("impedance", "R02").empty
 
 
+def test_a_dead_sensor_gives_no_wrong_field(survey, rerun):
+    rng = np.random.default_rng(2)
+    for path in (survey / "raw/R02").glob("BF1*"):
+        rewrite(path, lambda trace: setattr(trace, "data", rng.integers(-4, 5, len(trace.data), np.int32)))
+    results = rerun()
+    assert "Channel BF1 (hx) is dead" in status(results).loc["R02", "message"]
+    assert set(results.table("fields", "R02")["component"]) == {"ex", "ey"}
+    assert "up_down" not in set(results.table("cleaned", "R02")["method"])
+
+
 def test_a_bad_reference_does_not_spoil_its_neighbours(survey, rerun):
     rng = np.random.default_rng(1)
     for path in (survey / "raw/R02").glob("BF*"):
