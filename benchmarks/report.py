@@ -58,19 +58,20 @@ def many_receivers(folder: Path, count: int = 200) -> None:
             statistics.median, zip(*(opening(chromium, index) for _ in range(3)), strict=True)
         )
     print(
-        f"Its first page, {index.stat().st_size / 1e6:.2f} MB: verdicts after {painted:.2f} s, "
-        f"map after {drawn:.2f} s, with {busy:.2f} s of the page's CPU"
+        f"Its first page, {index.stat().st_size / 1e6:.2f} MB: verdicts and map after {painted:.2f} s, "
+        f"zoomable after {drawn:.2f} s, with {busy:.2f} s of the page's CPU"
     )
 
 
 def opening(chromium: Any, path: Path) -> tuple[float, float, float]:
-    """Seconds until the text is painted and the first plot drawn, and the CPU time of the page's thread."""
+    """Seconds until the page is loaded and painted, until a plot is drawn, and of the page's CPU."""
     page = chromium.new_page(offline=True)
     session = page.context.new_cdp_session(page)
     session.send("Performance.enable")
     page.goto(path.as_uri())
     drawn = page.wait_for_function("document.querySelector('[data-drawn]') && performance.now()").json_value()
     painted = page.evaluate("performance.getEntriesByName('first-contentful-paint')[0].startTime")
+    painted = max(painted, page.evaluate("performance.getEntriesByType('navigation')[0].loadEventEnd"))
     metrics = {
         metric["name"]: metric["value"] for metric in session.send("Performance.getMetrics")["metrics"]
     }

@@ -79,6 +79,7 @@ const seastack = (() => {
     labelLogAxes(data, layout);
     if (root.classList.contains("printing")) layout.height = Math.min(layout.height, 410); // two to a sheet
     element.style.height = `${layout.height}px`;
+    element.querySelector(".sketch")?.remove();
     Plotly.newPlot(element, data, layout, {
       displaylogo: false, showTips: false, displayModeBar: touch || "hover",
       modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
@@ -108,7 +109,7 @@ const seastack = (() => {
   }
 
   function load(address, loaded, elements) {
-    const onerror = () => elements.forEach((element) => {
+    const onerror = () => elements.filter((element) => !element.querySelector(".sketch")).forEach((element) => {
       element.classList.add("missing");
       element.textContent = `This plot needs ${address}. Unpack or copy the whole folder, and open the page there.`;
     });

@@ -66,6 +66,16 @@ def test_the_first_screen_says_what_to_do_worst_first(browser, report):
     assert cards.last.bounding_box()["y"] < 800
 
 
+def test_the_first_page_has_a_map_without_the_plotting_library(browser, report, tmp_path):
+    shutil.copy(report / "index.html", tmp_path)
+    page = Tab(browser, tmp_path / "index.html").page
+    page.wait_for_selector(".plot.missing")
+    assert {ODD, f"{ODD_LINE}: failed", "✖", "▲", "○", "●"} <= set(
+        page.locator("#map text").all_text_contents()
+    )
+    assert page.locator("#map polyline").count() == 2
+
+
 def test_the_map_tells_verdicts_by_shape_and_leads_to_the_receiver(browser, report):
     tab = Tab(browser, report / "index.html")
     chart = tab.page.wait_for_selector("#map .plot[data-drawn]")

@@ -72,7 +72,7 @@ def map_figure(receivers: Rows, lines: Mapping[str, Line], verdicts: list[Verdic
                 }
             )
     plain = {"exponentformat": "none", "separatethousands": False}
-    east, north = extent.real / 1000, extent.imag / 1000
+    east, north = np.real(extent) / 1000, np.imag(extent) / 1000
     margin = max(np.ptp(east), np.ptp(north), 0.1) / 10
     return figure(
         traces,
