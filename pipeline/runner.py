@@ -21,6 +21,7 @@ from .storage.output import Lazy, OutputFolder
 from .storage.workers import Workers
 
 Location = str | PathLike[str]
+ATTEMPTS = 4  # each checks all entries known by then; those of QC and pages are known last
 TASKS = "tasks.json"  # each task's inputs in the last run, from which a dry run says what has changed
 
 
@@ -55,12 +56,18 @@ def run(
         if not (folder.path / MANIFEST).exists():
             write_manifest(folder, manifest)
         append_log(folder, [f"INFO started on {plan.survey.path}"])
-        try:
-            _complete(folder, graph, plan, manifest)
-        except DamagedEntry:
-            append_log(folder, ["WARNING the cache has damaged entries, which are computed again"])
-            graph.discard_damaged()
-            _complete(folder, graph, plan, manifest)
+        graph.workers.restart()
+        for _ in range(ATTEMPTS):
+            try:
+                _complete(folder, graph, plan, manifest)
+                break
+            except DamagedEntry as error:
+                append_log(folder, [f"WARNING {error} is damaged, and is computed again"])
+                graph.discard_damaged()
+        else:
+            raise OSError(
+                f"Entries keep going bad or missing in {graph.cache.folder}. Check the disk, and what prunes it."
+            )
     return Results(folder.path, manifest)
 
 

@@ -41,12 +41,17 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.restart()
+        self._cleanup.close()
+
+    def restart(self) -> None:
+        """End the processes. New ones start when needed, and inherit what this one has loaded by then."""
         if self._pool:
             # Whatever they are doing is either cached whole or not at all, so nothing is gained by waiting.
             for process in list(self._pool._processes.values()):
                 process.kill()
             self._pool.shutdown(cancel_futures=True)
-        self._cleanup.close()
+            self._pool = None
 
     def map(self, function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], label: str) -> list[T]:
         """`function(*job)` for each job, in order."""

@@ -78,7 +78,7 @@ def older(simulated, tmp_path_factory):
     ).folder
 
 
-@pytest.mark.parametrize("rename", [2, 9, 30, 58, 62, 65, 68, 77, 101, 125, 139, 150])
+@pytest.mark.parametrize("rename", [2, 9, 30, 36, 39, 42, 45, 62, 77, 101, 112])
 def test_after_a_kill_nothing_is_mixed_and_the_next_run_finishes(
     simulated, processed, older, tmp_path, rename
 ):
@@ -125,8 +125,7 @@ def test_a_stopped_run_leaves_no_workers(simulated, processed, tmp_path, how):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     wait_for((out / "manifest.json").exists)
-    workers = running.children(recursive=True)
-    assert len(workers) >= 2
+    workers = wait_for(lambda: len(found := running.children(recursive=True)) >= 2 and found)
     (os.killpg if how == signal.SIGINT else os.kill)(running.pid, how)
     assert "Traceback" not in running.communicate(timeout=120)[1]
     assert running.returncode != 0
