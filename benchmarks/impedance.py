@@ -61,7 +61,8 @@ def main(folder: Path, aurora_python: str) -> None:
     print(f"aurora: {theirs.seconds:.1f} s, {theirs.peak_mib:.0f} MiB, {theirs.output.split()[-1]} periods")
     print(f"seastack, one worker, with its report: {ours.seconds:.2f} s, {ours.peak_mib:.0f} MiB")
     print(
-        f"{theirs.seconds / ours.seconds:.1f} times as fast, in {ours.peak_mib / theirs.peak_mib:.0%} of the memory"
+        f"{theirs.seconds / ours.seconds:.1f} times as fast, "
+        f"in {ours.peak_mib / theirs.peak_mib:.0%} of the memory"
     )
 
 

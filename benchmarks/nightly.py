@@ -54,15 +54,18 @@ def main(folder: Path) -> None:
 
     print(f"{int(decodes[0][1]) / 1e6:.0f} million samples; obspy.read takes {decode_s:.2f} s")
     print(
-        f"cold run, one worker: {one.seconds:.1f} s, {one.seconds / decode_s:.1f} times that; {one.peak_mib:.0f} MiB"
+        f"cold run, one worker: {one.seconds:.1f} s, {one.seconds / decode_s:.1f} times that; "
+        f"{one.peak_mib:.0f} MiB"
     )
     print("  " + ", ".join(f"{name} {seconds:.2f}" for name, seconds in stages.items()))
     print(
-        f"two workers: {two.seconds:.1f} s, {one.seconds / two.seconds:.2f} times as fast; {two.peak_mib:.0f} MiB"
+        f"two workers: {two.seconds:.1f} s, {one.seconds / two.seconds:.2f} times as fast; "
+        f"{two.peak_mib:.0f} MiB"
     )
     print(f"rerun: {rerun.seconds:.2f} s, {rerun.seconds / one.seconds:.0%} of the cold run")
     print(
-        f"QC and report, with a start-up of their own: {report_s / (one.seconds - report_s):.0%} on top of the rest"
+        "QC and report, with a start-up of their own: "
+        f"{report_s / (one.seconds - report_s):.0%} on top of the rest"
     )
 
     day, ten = (cold_run(survey_in(folder / f"days-{n}", days_of_towing(1, n)), out, 1) for n in (1, 10))

@@ -124,7 +124,8 @@ def _from_time_series(graph: Graph, plan: Plan, out: Outputs) -> tuple[dict[str,
             neighbours.references(station, plan.active, off_s) if config.impedance.remote_reference else []
         )
         impedances[name] = graph.add(
-            impedance, name, receiver=source_off[name], references=[source_off[one.name] for one in references],
+            impedance, name, receiver=source_off[name],
+            references=[source_off[one.name] for one in references],
             source_hz=plan.frequency_hz, frequencies_hz=config.impedance.frequencies_hz,
         )  # fmt: skip
         if towed:
@@ -132,7 +133,8 @@ def _from_time_series(graph: Graph, plan: Plan, out: Outputs) -> tuple[dict[str,
             stacks[name] = graph.add(
                 stack, name, receiver=site, channels=station.codes, calibration=station.sensors,
                 samples=chunks[name], tows=towed, impedance=impedances[name], segments=grid,
-                dipole_length_m=plan.dipole_length_m, sea_resistivity_ohm_m=plan.survey.sea_resistivity_ohm_m,
+                dipole_length_m=plan.dipole_length_m,
+                sea_resistivity_ohm_m=plan.survey.sea_resistivity_ohm_m,
                 keep_residuals=config.cleaning.bucking_pairs == "receiver",
             )  # fmt: skip
     return impedances, stacks

@@ -31,7 +31,7 @@ def describe_differences(a: Results, b: Results) -> list[str]:
     facts = [manifest.survey.model_dump(exclude={"path"}) for manifest in (one, two)]
     sections = {
         "Settings": list(_changed(one.config, two.config)),
-        "Survey": list(_changed(*facts)),
+        "Survey": list(_changed(facts[0], facts[1])),
         "Versions": list(_changed(one.versions, two.versions)),
         "Inputs": _changed_files(one.inputs, two.inputs),
         "Receivers": list(_changed(_receivers(a), _receivers(b))),
@@ -43,7 +43,8 @@ def describe_differences(a: Results, b: Results) -> list[str]:
         return [*lines, "Data: the same."]
     return [
         *lines,
-        "Data, where they differ. Medians, and the worst move over A's noise; B is interpolated to A's times:",
+        "Data, where they differ. Medians, and the worst move over A's noise; "
+        "B is interpolated to A's times:",
         moved.rename(columns=_HEADINGS).to_string(index=False, na_rep="-", float_format=lambda x: f"{x:.3g}"),
     ]
 
@@ -129,7 +130,8 @@ def _changed(a: Mapping[str, Any], b: Mapping[str, Any], prefix: str = "") -> It
         elif isinstance(a[key], Mapping) and isinstance(b[key], Mapping):
             yield from _changed(a[key], b[key], f"{prefix}{key}.")
         elif a[key] != b[key]:
-            yield f"{prefix}{key}: {'unset' if a[key] is None else a[key]} -> {'unset' if b[key] is None else b[key]}"
+            old, new = ("unset" if value is None else value for value in (a[key], b[key]))
+            yield f"{prefix}{key}: {old} -> {new}"
 
 
 def _changed_files(a: Mapping[str, str], b: Mapping[str, str]) -> list[str]:

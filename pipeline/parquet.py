@@ -38,7 +38,7 @@ class ParquetBuilder:
         self._writer = pq.ParquetWriter(self._sink, schema, use_dictionary=repeated, write_statistics=False)  # pyright: ignore[reportArgumentType]
 
     def add(self, columns: Mapping[str, Any] | pa.Table) -> None:
-        table = columns if isinstance(columns, pa.Table) else to_arrow(self.schema, columns)
+        table: pa.Table = columns if isinstance(columns, pa.Table) else to_arrow(self.schema, columns)
         self._writer.write_table(table)
         self.rows += table.num_rows
 

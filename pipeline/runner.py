@@ -66,7 +66,8 @@ def run(
                 graph.discard_damaged()
         else:
             raise OSError(
-                f"Entries keep going bad or missing in {graph.cache.folder}. Check the disk, and what prunes it."
+                f"Entries keep going bad or missing in {graph.cache.folder}. Check the disk, "
+                "and what prunes it."
             )
     return Results(folder.path, manifest)
 

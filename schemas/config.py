@@ -39,18 +39,21 @@ class MaskConfig(Strict):
 class StackConfig(Strict):
     harmonics: Annotated[list[PositiveInt], Field(min_length=1, max_length=64)] | None = Field(
         default=None,
-        description="Multiples of 1 / `period_s`. Default: the strongest, up to six, that the receivers can record.",
+        description="Multiples of 1 / `period_s`. Default: the strongest, up to six, "
+        "that the receivers can record.",
     )
     length_s: PositiveFloat | None = Field(
         default=None,
-        description="Time in one stack. Default: what the source takes to move about 100 m, and at least 16 segments.",
+        description="Time in one stack. Default: what the source takes to move about 100 m, "
+        "and at least 16 segments.",
     )
 
 
 class ImpedanceConfig(Strict):
     frequencies_hz: Annotated[list[PositiveFloat], Field(min_length=1, max_length=2000)] | None = Field(
         default=None,
-        description="Where to estimate Z, beside the source's frequencies. Default: six a decade, over all that the record supports.",
+        description="Where to estimate Z, beside the source's frequencies. Default: six a decade, "
+        "over all that the record supports.",
     )
     remote_reference: bool = Field(default=True, description="Use other receivers as a remote reference.")
     max_error: PositiveFloat = Field(
@@ -61,7 +64,8 @@ class ImpedanceConfig(Strict):
     )
     edi: str | None = Field(
         default=None,
-        description="For already stacked data: the path of each receiver's EDI file, with `{receiver}` in it.",
+        description="For already stacked data: the path of each receiver's EDI file, "
+        "with `{receiver}` in it.",
     )
 
 
@@ -69,11 +73,13 @@ class CleaningConfig(Strict):
     methods: list[Method] = Field(default=DEFAULT_METHODS, description="The methods to apply.")
     combine: Literal["segments", "stacks"] = Field(
         default="segments",
-        description="Combine E with H segment by segment under their joint mask, or as stacked (Hansen et al., eq. 2 and 3).",
+        description="Combine E with H segment by segment under their joint mask, "
+        "or as stacked (Hansen et al., eq. 2 and 3).",
     )
     top_resistivity_ohm_m: PositiveFloat | None = Field(
         default=None,
-        description="For `up_down`. Default: the apparent resistivity at high frequency, or else the top layer of `impedance.model`.",
+        description="For `up_down`. Default: the apparent resistivity at high frequency, "
+        "or else the top layer of `impedance.model`.",
     )
     bucking_pairs: Literal["source", "receiver"] = Field(
         default="source", description="Buck two source positions, or two receivers."

@@ -123,7 +123,8 @@ def _half_space_misfits(
 ) -> tuple[float, float]:
     """How well the best half-space explains the nearest stacks as they are, and with the other sign.
 
-    `usable` is (stacks, frequencies, 2), for E and H. E decides if there is any: a coil is more often reversed.
+    `usable` is (stacks, frequencies, 2), for E and H. E decides if there is any: a coil is more often
+    reversed.
     """
     field = 0 if usable[..., 0].any() else 1
     frequencies = np.flatnonzero(usable[..., field].any(axis=0))[:2]

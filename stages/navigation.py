@@ -82,7 +82,9 @@ class Navigation:
             "source_azimuth_deg": np.unwrap(self.azimuth_deg, period=360),
             "source_dip_deg": self.dip_deg,
         }
-        found = {name: np.interp(time_s, self.time_s, values) for name, values in columns.items()}
+        found: dict[str, Floats] = {
+            name: np.interp(time_s, self.time_s, values) for name, values in columns.items()
+        }
         found["source_azimuth_deg"] %= 360
         return found
 

@@ -244,8 +244,8 @@ def _current(source: Source, scans: Scans, warnings: list[str]) -> Recording:
     recording = Recording.assemble([one for one in found if not isinstance(one, str)], None)
     if len(recording.channels) != 1:
         raise InputError(
-            f"The source's current ({source.current_files[0]}, ...) has the channels {', '.join(recording.channels)}. "
-            "[source] current must match files with just one."
+            f"The source's current ({source.current_files[0]}, ...) has the channels "
+            f"{', '.join(recording.channels)}. [source] current must match files with just one."
         )
     warnings += [*unreadable, *recording.warnings]
     return recording
@@ -270,7 +270,8 @@ def _source_amplitudes(source: Source, current: Recording | None, graph: Graph) 
             if amplitude.any():
                 return amplitude
     raise InputError(
-        f"The source's current ({source.current_files[0]}, ...) has no signal while the navigation log is on a line. "
+        f"The source's current ({source.current_files[0]}, "
+        "...) has no signal while the navigation log is on a line. "
         "Check the dates of both."
     )
 
@@ -291,7 +292,8 @@ def _plan_stacked(plan: Plan) -> None:
             found := [path for station in plan.active if (path := edi_path(plan, station)) and path.is_file()]
         ):
             raise InputError(
-                f"impedance.edi in the config, {pattern!r}, names no file in {plan.config_folder}. Correct it."
+                f"impedance.edi in the config, {pattern!r}, names no file in {plan.config_folder}. "
+                "Correct it."
             )
         plan.inputs |= {path: file_fingerprint(path) for path in found}
 

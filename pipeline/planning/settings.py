@@ -41,7 +41,8 @@ def stack_settings(
         ]:
             raise InputError(
                 f"The source sends almost no current at {_harmonics(absent, period_s)}. Remove them from "
-                f"stack.harmonics in the config; the strongest are {strongest_harmonics(amplitude, amplitude > 0)}."
+                "stack.harmonics in the config; "
+                f"the strongest are {strongest_harmonics(amplitude, amplitude > 0)}."
             )
     else:
         harmonics = _recordable(amplitude, period_s, stations)
@@ -54,8 +55,10 @@ def stack_settings(
         picked.append(f"stacks of {length_s:g} s")
     elif length_s < FEWEST_SEGMENTS * period_s:
         raise InputError(
-            f"stack.length_s in the config is {length_s:g} s, but a stack needs {FEWEST_SEGMENTS} periods to measure "
-            f"its noise. Give at least {FEWEST_SEGMENTS * period_s:g} s, and better {FEWEST_CHOSEN_SEGMENTS * period_s:g} s."
+            f"stack.length_s in the config is {length_s:g} s, "
+            f"but a stack needs {FEWEST_SEGMENTS} periods to measure "
+            f"its noise. Give at least {FEWEST_SEGMENTS * period_s:g} s, "
+            f"and better {FEWEST_CHOSEN_SEGMENTS * period_s:g} s."
         )
     return StackSettings(Grid(period_s, hop_s, tuple(harmonics)), length_s, picked)
 
@@ -69,7 +72,8 @@ def frequency_problems(station: Station, grid: Grid | None, config: Config) -> l
     if grid and (fast := source_hz > 0.48 * station.rates_hz[0]).any():
         problems.append(
             f"{station.name} samples at {station.rates_hz[0]:g} Hz, too slowly for "
-            f"{_harmonics(harmonics[fast].tolist(), grid.period_s)}. Leave them out of stack.harmonics in the config."
+            f"{_harmonics(harmonics[fast].tolist(), grid.period_s)}. "
+            "Leave them out of stack.harmonics in the config."
         )
     asked_hz = np.array([f for f in config.impedance.frequencies_hz or [] if f <= station.highest_hz])
     for channel in station.channels.values():
@@ -85,7 +89,8 @@ def frequency_problems(station: Station, grid: Grid | None, config: Config) -> l
         elif channel.component[1] != "z" and (outside := _outside(channel, asked_hz)).any():
             problems.append(
                 f"{found}, but not {', '.join(f'{f:g}' for f in asked_hz[outside])} Hz. "
-                "Give a calibration that reaches them, or leave them out of impedance.frequencies_hz in the config."
+                "Give a calibration that reaches them, "
+                "or leave them out of impedance.frequencies_hz in the config."
             )
     return problems
 
@@ -112,7 +117,8 @@ def _recordable(amplitude: Floats, period_s: float, stations: Sequence[Station])
     allowed = reached.sum(axis=0) >= len(reached) / 2
     if not (harmonics := strongest_harmonics(amplitude, allowed)):
         raise InputError(
-            f"The receivers sample too slowly for the source's period of {period_s:g} s. Check [source] period_s."
+            f"The receivers sample too slowly for the source's period of {period_s:g} s. "
+            "Check [source] period_s."
         )
     return harmonics
 

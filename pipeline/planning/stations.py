@@ -98,8 +98,10 @@ def _calibrate(station: Station, channels: Sequence[Channel], recording: Recordi
     )
     if not (station.channels.keys() >= {"ex", "ey"} or station.channels.keys() >= {"hx", "hy"}):
         raise InputError(
-            f"Its files hold the channels {', '.join(recording.channels)}, which give neither Ex and Ey nor Hx and Hy. "
-            f"{f'The calibration expects {absent}. ' if absent else ''}Check the files and the channels' codes."
+            f"Its files hold the channels {', '.join(recording.channels)}, "
+            "which give neither Ex and Ey nor Hx and Hy. "
+            f"{f'The calibration expects {absent}. ' if absent else ''}Check the files and the "
+            "channels' codes."
         )
     if absent:
         station.warnings.append(f"No data for {absent}. What needs them is left out.")

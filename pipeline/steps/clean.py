@@ -125,7 +125,8 @@ class _Cleaner:
             weights = methods.receiver_bucking(pooled.stacks, self.receiver, sea)
             if not len(weights.anchor):
                 self.summary.warnings.append(
-                    f"No bucking: no other receiver about {config.bucking_distance_m:g} m away recorded the same line."
+                    f"No bucking: no other receiver about {config.bucking_distance_m:g} m away "
+                    "recorded the same line."
                 )
             yield "bucking", weights, pooled
         pairs = self._frequency_pairs()

@@ -110,15 +110,18 @@ def impedance(
         if found and (left_out := _merged(source_hz, asked)[found.at(_merged(source_hz, asked)) < 0]).size:
             low, high = found.impedance.frequency_hz[[0, -1]]
             summary.warnings.append(
-                f"No impedance at {', '.join(f'{f:.4g}' for f in left_out[:12])}{' ...' * (len(left_out) > 12)} Hz: "
-                "the source-off record is too short for the long periods, or sampled too slowly for the short ones. "
+                "No impedance at "
+                f"{', '.join(f'{f:.4g}' for f in left_out[:12])}{' ...' * (len(left_out) > 12)} Hz: "
+                "the source-off record is too short for the long periods, "
+                "or sampled too slowly for the short ones. "
                 f"It is given from {low:.4g} to {high:.4g} Hz."
             )
     if found:
         summary.facts["impedance_origin"] = "measured"
     elif receiver.sensors.keys() >= {"hx", "hy"}:
         summary.warnings.append(
-            "No impedance was measured: too little was recorded on all of Ex, Ey, Hx and Hy with the source off, "
+            "No impedance was measured: too little was recorded on all of Ex, Ey, "
+            "Hx and Hy with the source off, "
             "for the frequencies asked."
         )
     yield "impedance", found

@@ -48,16 +48,18 @@ def samples(
     masks = decide_masks(inspections)
 
     edges_s = np.linspace(start_s, stop_s, OVERVIEW_BINS + 1)
-    yield "overview", {
+    rates_hz = {name: raw_files.recording.rate_hz(code) for name, code in channels.items()}
+    overview = {
         "edges_s": edges_s,
         "warnings": warnings,
-        "masks": {name: [m for m in own if m.start_s < stop_s and m.stop_s > start_s] for name, own in masks.items()},
-        "summaries": {name: summarise(own, inspections[name], edges_s) for name, own in runs.items()},
-        "spectrograms": {
-            name: spectrogram(own, raw_files.recording.rate_hz(channels[name]), edges_s[1::2])
-            for name, own in runs.items()
+        "masks": {
+            name: [mask for mask in own if mask.start_s < stop_s and mask.stop_s > start_s]
+            for name, own in masks.items()
         },
-    }  # fmt: skip
+        "summaries": {name: summarise(own, inspections[name], edges_s) for name, own in runs.items()},
+        "spectrograms": {name: spectrogram(own, rates_hz[name], edges_s[1::2]) for name, own in runs.items()},
+    }
+    yield "overview", overview
 
     if segments:
         numbers = segments.segments(start_s, stop_s)

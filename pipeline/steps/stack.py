@@ -58,7 +58,7 @@ def stack(
             target = slice(first - block.first_segment, max(stop, first) - block.first_segment)
             counts[:, target] = load(chunk)[:, first - own.start : max(stop, first) - own.start]
         one, both = _stack_block(block, counts, calibration, segments, slope)
-        rows = np.isfinite(one.values).any((1, 2))
+        rows = np.flatnonzero(np.isfinite(one.values).any((1, 2)))
         geometry = _geometry(receiver, block, segments)
         for stacked, found in ((one, separate), (both, joint)):
             found.append(
@@ -125,7 +125,7 @@ def _impedance_slope(found: Found | None, frequency_hz: Floats) -> Complexes:
             if place >= 0 and found.impedance.relative_noise[place] < 0.03:
                 measured = np.linalg.pinv(found.impedance.tensor[place]) @ found.slope[place]
                 slope[row] = measured if abs(measured - slope[row]).max() < 1 else slope[row]
-    return slope
+    return slope.astype(complex)
 
 
 def _geometry(site: Site, block: Block, grid: Grid) -> Geometry:
@@ -185,12 +185,14 @@ def _settle_heading(site: Site, estimate: Heading | None, summary: Summary) -> f
         return site.heading_deg
     if estimate is None:
         summary.warnings.append(
-            "No fields: the source's signal is too weak to give a heading. Give heading_deg in the receivers table."
+            "No fields: the source's signal is too weak to give a heading. "
+            "Give heading_deg in the receivers table."
         )
         return None
     if not estimate.sign_is_sure:
         summary.warnings.append(
-            "The source never came near, so the heading may be 180 degrees off, and every field's sign wrong. "
+            "The source never came near, so the heading may be 180 degrees off, "
+            "and every field's sign wrong. "
             "Give heading_deg in the receivers table."
         )
     summary.facts |= {"heading_deg": estimate.turn_deg % 360, "heading_origin": "data"}

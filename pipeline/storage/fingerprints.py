@@ -19,7 +19,7 @@ LIBRARIES = ("seastack", "numpy", "scipy", "numba", "pandas", "pyarrow", "obspy"
 
 
 def fingerprint(value: Any, entries: list[Entry] | None = None) -> str:
-    """Covers all of the value, unless an object has a `fingerprint` of its own. Collects the cache entries met."""
+    """Covers the whole value, or its own `fingerprint` if it has one. Collects the cache entries met."""
     digest = xxhash.xxh3_128()
     _feed(digest, value, [] if entries is None else entries)
     return digest.hexdigest()
@@ -40,7 +40,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def code_fingerprint() -> str:
-    """Of every source file, since a task's physics lives in the functions that it calls, and of the libraries."""
+    """Of the libraries and every source file: a task's physics lives in the functions that it calls."""
     folders = (Path(__file__).parents[1], Path(schemas.__file__).parent, Path(stages.__file__).parent)
     sources = [
         path

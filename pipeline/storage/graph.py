@@ -62,7 +62,7 @@ class Graph:
     def add(
         self, function: Callable[..., Parts], owner: str = "", label: str = "", /, **arguments: Any
     ) -> Entry:
-        """A task of the stage that the function is named after. An Entry among the arguments is a dependency."""
+        """A task of the stage named like the function. Each Entry in the arguments is a dependency."""
         stage, needs = function.__name__, []
         inputs = {name: fingerprint(value, needs) for name, value in arguments.items()} | {
             "code": code_fingerprint()
@@ -169,7 +169,7 @@ def _value(function: Callable[..., Parts], arguments: dict[str, Any]) -> Any:
 def _store(
     function: Callable[..., Parts], arguments: dict[str, Any], entry: Entry, code: str
 ) -> tuple[str, str] | None:
-    """Runs in a worker. A fault of one receiver is returned, so that the others finish; the machine's is raised."""
+    """Runs in a worker. One receiver's fault is returned, so the others finish; the machine's is raised."""
     if code != code_fingerprint():
         raise InputError(
             "A worker has other versions of seastack or its libraries. Install the same on all machines."
@@ -181,6 +181,9 @@ def _store(
     except (OSError, MemoryError, DamagedEntry):
         raise
     except Exception as error:
-        message = f"seastack could not process these data ({type(error).__name__}: {error}). The log has the details."
+        message = (
+            f"seastack could not process these data ({type(error).__name__}: {error}). "
+            "The log has the details."
+        )
         return message, traceback.format_exc()
     return None

@@ -34,7 +34,7 @@ def smoothed(weights: Weights, stacks: Stacks, width_m: float) -> Weights:
     row, column = order[np.concatenate(rows)], order[np.concatenate(columns)]
     mean = sparse.csr_array((1 / np.bincount(row)[row], (row, column)), shape=(len(order),) * 2)
 
-    terms = (mean @ weights.matrix(weights.weight, stacks.values.size)).tocoo()
+    terms = sparse.coo_array(mean @ weights.matrix(weights.weight, stacks.values.size))
     errors = mean @ weights.matrix(weights.weight_error, stacks.values.size)
     error = errors[terms.row, terms.col] if terms.nnz else np.zeros(0)
     return Weights(weights.anchor, terms.row, terms.col, terms.data, error, weights.shared_gain)

@@ -40,8 +40,10 @@ class Weights:
         term, weight, error = (array.reshape(-1, shape[-1]) for array in full)
         datum, slot = np.nonzero((weight != 0) | (error > 0))
         anchors, shared = (np.broadcast_to(array, shape[:-1]).ravel() for array in (anchor, shared_gain))
-        weights = Weights(anchors, datum, term[datum, slot], weight[datum, slot], error[datum, slot], shared)
-        return weights.keep(np.isfinite(weight).all(-1))
+        weights = Weights(
+            anchors, datum, term[datum, slot], weight[datum, slot].astype(complex), error[datum, slot], shared
+        )
+        return weights.keep(np.isfinite(weight.sum(-1)))
 
     def keep(self, data: Booleans) -> "Weights":
         terms = data[self.datum]
@@ -114,7 +116,9 @@ class Propagator:
         values = self.stacks.values
         count, frequencies, components = values.shape
         matrix = weights.matrix(weights.weight, values.size)
-        variance = np.maximum((matrix @ self.covariance).multiply(matrix.conj()).sum(axis=1).real, 0)
+        variance = np.maximum(
+            sparse.csr_array(matrix @ self.covariance).multiply(matrix.conj()).sum(axis=1).real, 0
+        )
 
         field = values.ravel()[weights.term]
         stack, within = np.divmod(weights.term, frequencies * components)

@@ -22,4 +22,4 @@ def plane_wave_impedance(
         intrinsic = np.sqrt(iwu * resistivity)
         tanh = np.tanh(intrinsic / resistivity * thickness)
         impedance = intrinsic * (impedance + intrinsic * tanh) / (intrinsic + impedance * tanh)
-    return impedance
+    return impedance.astype(complex)

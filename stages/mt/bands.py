@@ -51,7 +51,7 @@ class Band:
 
 
 def level_bands(spectra: Complexes, rate_hz: float, highest_hz: float, is_last: bool = False) -> list[Band]:
-    """spectra is (channels, bins, windows): Ex, Ey, Hx, Hy, then each remote's Hx and Hy, NaN where it has none."""
+    """spectra is (channels, bins, windows): Ex, Ey, Hx, Hy, then each remote's Hx and Hy, or NaN."""
     windows = spectra.shape[2]
     if windows < FEWEST_WINDOWS:
         return []

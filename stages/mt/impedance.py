@@ -101,7 +101,7 @@ class _LocalFits:
         self.terms = (sums @ self.inverse).reshape(*self.count.shape, ORDERS, 2)
 
     def covariance(self) -> Complexes:
-        """Of each row's two elements. The noise is what this very fit leaves, so a misfit widens the errors."""
+        """Of each row's two elements. The noise is what this fit leaves, so a misfit widens it."""
         of_e = np.broadcast_to(np.eye(ORDERS)[:, :1], (*self.count.shape, ORDERS, 1))
         residual = np.concatenate([of_e, -self.terms], axis=-1).reshape(*self.count.shape, 3 * ORDERS)
         left = ((residual @ _square(self.moments)) * residual.conj()).sum(-1).real
@@ -111,7 +111,9 @@ class _LocalFits:
         return first.swapaxes(-1, -2) @ spread @ first.conj() * level[..., None, None]
 
     def coherence(self) -> Floats:
-        """(frequencies, rows), of the nearest bands alone, and less what two free elements explain by chance."""
+        """(frequencies, rows), of the nearest bands alone, and less what two free elements explain by
+        chance.
+        """
         count = self.bands.count[..., 0]
         unexplained = count / self.bands.moments[..., 0, 0].real * count / np.maximum(count - 2, 1)
         near = np.exp(-np.minimum((self.distance / 0.3) ** 2, 500))

@@ -19,7 +19,8 @@ def measure_impedance(
     remote_h: Floats | None = None,
     frequency_hz: Floats | None = None,
 ) -> Impedance:
-    """Robust Z on the sensors' axes, at those of the frequencies (default: six a decade) that the record supports.
+    """Robust Z on the sensors' axes, at those of the frequencies (default: six a decade) that the record
+    supports.
 
     e (V/m), h and remote_h (A/m) are (2, samples) for x and y, at the same times; NaN where a sample lacks.
     """

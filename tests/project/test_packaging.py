@@ -75,7 +75,10 @@ def test_imports_run_one_way(package):
     ],
 )
 def test_commands_import_only_what_they_use(arguments, unwanted, simulated, tmp_path):
-    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from seastack.pipeline.cli import main; main()"
+    script = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules)); "
+        "from seastack.pipeline.cli import main; main()"
+    )
     arguments = [one.format(survey=simulated / "survey.toml") for one in arguments]
     done = subprocess.run(
         [sys.executable, "-c", script, *arguments], cwd=tmp_path, capture_output=True, text=True, check=True
