@@ -133,7 +133,7 @@ def _complete(folder: OutputFolder, graph: Graph, plan: Plan, manifest: Manifest
 
 
 def _process(folder: OutputFolder, graph: Graph, plan: Plan) -> dag.Outputs:
-    """A receiver whose task fails is taken out, and the DAG built again, since others may have drawn on it."""
+    """A receiver whose task fails is taken out, and the DAG built again: others may have drawn on it."""
     planned = dict(graph.tasks)
     while True:
         graph.tasks = dict(planned)

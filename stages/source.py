@@ -13,7 +13,7 @@ STEADY = 0.05  # a segment's current is within this share of its neighbours'
 
 
 def waveform_harmonics(fractions: Sequence[float], levels: Sequence[float], harmonics: Integers) -> Complexes:
-    """A of Re(A exp(iwt)) at each harmonic, with t from a cycle's start. Each level starts at its fraction."""
+    """A of Re(A exp(iwt)) at each harmonic, t from a cycle's start. Each level starts at its fraction."""
     jumps = np.asarray(levels, float) - np.roll(levels, 1)
     return np.exp(-2j * np.pi * np.outer(harmonics, fractions)) @ jumps / (1j * np.pi * harmonics)
 
@@ -26,7 +26,7 @@ def strongest_harmonics(amplitude: Floats, allowed: Booleans) -> list[int]:
 
 
 def steady_segments(current: Complexes) -> Booleans:
-    """Which of one tow's segments (NaN where unknown) have the source running, and not switching on or off."""
+    """Which of one tow's segments (NaN where unknown) have the source running, and not switching."""
     known = np.isfinite(current) & (current != 0)
     if not known.any():
         return known

@@ -39,9 +39,7 @@ class Segments:
         return (self.tilt[:, None] + extra[: self.value.shape[-1]]) / (2j * np.pi * frequency_hz[:, None])
 
     def matched_to(self, impedance_slope: Complexes) -> Complexes:
-        """Horizontal fields, with H weighted as Z really goes: inverse(Z) dZ/dlog(f) is (frequencies, 2,
-        2).
-        """
+        """Horizontal fields with H weighted as Z goes, given inverse(Z) dZ/dlog(f) at each frequency."""
         value = self.value[..., :4].copy()
         value[..., 2:] += np.einsum("fij,...fj->...fi", impedance_slope - np.eye(2) / 2, self.slope[..., 2:4])
         return value
@@ -66,9 +64,7 @@ class Stacked:
 def calibrate(
     counts: Complexes, moment: Complexes, sensors: Mapping[str, Sensor], frequency_hz: Floats
 ) -> Segments:
-    """counts is (2, ..., frequencies, components), from `transform_segments`; moment (..., frequencies) in
-    A m.
-    """
+    """counts is (2, ..., frequencies, components) and moment (..., frequencies), in A m."""
     names = COMPONENTS[: counts.shape[-1]]
     gain = np.full((len(frequency_hz), len(names)), np.nan, complex)
     tilts = gain.copy()

@@ -270,9 +270,8 @@ def _source_amplitudes(source: Source, current: Recording | None, graph: Graph) 
             if amplitude.any():
                 return amplitude
     raise InputError(
-        f"The source's current ({source.current_files[0]}, "
-        "...) has no signal while the navigation log is on a line. "
-        "Check the dates of both."
+        f"The source's current ({source.current_files[0]}, ...) has no signal while the "
+        "navigation log is on a line. Check the dates of both."
     )
 
 

@@ -120,9 +120,8 @@ def impedance(
         summary.facts["impedance_origin"] = "measured"
     elif receiver.sensors.keys() >= {"hx", "hy"}:
         summary.warnings.append(
-            "No impedance was measured: too little was recorded on all of Ex, Ey, "
-            "Hx and Hy with the source off, "
-            "for the frequencies asked."
+            "No impedance was measured: too little was recorded on all of Ex, Ey, Hx and Hy "
+            "with the source off, for the frequencies asked."
         )
     yield "impedance", found
     yield "summary", summary

@@ -37,4 +37,6 @@ def smoothed(weights: Weights, stacks: Stacks, width_m: float) -> Weights:
     terms = sparse.coo_array(mean @ weights.matrix(weights.weight, stacks.values.size))
     errors = mean @ weights.matrix(weights.weight_error, stacks.values.size)
     error = errors[terms.row, terms.col] if terms.nnz else np.zeros(0)
-    return Weights(weights.anchor, terms.row, terms.col, terms.data, error, weights.shared_gain)
+    return Weights(
+        weights.anchor, terms.row, terms.col, np.asarray(terms.data, complex), error, weights.shared_gain
+    )

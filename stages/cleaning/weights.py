@@ -116,9 +116,8 @@ class Propagator:
         values = self.stacks.values
         count, frequencies, components = values.shape
         matrix = weights.matrix(weights.weight, values.size)
-        variance = np.maximum(
-            sparse.csr_array(matrix @ self.covariance).multiply(matrix.conj()).sum(axis=1).real, 0
-        )
+        products = sparse.csr_array(matrix @ self.covariance).multiply(matrix.conj())
+        variance = np.maximum(np.asarray(products.sum(axis=1), complex).real, 0)
 
         field = values.ravel()[weights.term]
         stack, within = np.divmod(weights.term, frequencies * components)

@@ -111,9 +111,7 @@ class _LocalFits:
         return first.swapaxes(-1, -2) @ spread @ first.conj() * level[..., None, None]
 
     def coherence(self) -> Floats:
-        """(frequencies, rows), of the nearest bands alone, and less what two free elements explain by
-        chance.
-        """
+        """(frequencies, rows), of the nearest bands, less what two free elements explain by chance."""
         count = self.bands.count[..., 0]
         unexplained = count / self.bands.moments[..., 0, 0].real * count / np.maximum(count - 2, 1)
         near = np.exp(-np.minimum((self.distance / 0.3) ** 2, 500))

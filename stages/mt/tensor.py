@@ -53,7 +53,7 @@ class Impedance:
         )
 
     def with_frequencies(self, frequency_hz: Floats) -> "Impedance":
-        """Also at those of the frequencies that lie among its own. Z / sqrt(f) is taken as linear in log f."""
+        """Also at those of the frequencies that lie among its own, with Z / sqrt(f) linear in log f."""
         own = self.frequency_hz
         if len(own) == 0:
             return self

@@ -69,9 +69,7 @@ def margin_s(levels: Sequence[Level]) -> float:
 
 
 def decimate(series: Floats) -> Floats:
-    """The next level: every fourth sample, after a filter. Its gain and delay are the same for all
-    channels.
-    """
+    """The next level: every fourth sample, after a filter that is the same for all channels."""
     return interpolate(series, _table(0.27 / 4, 0.73 / 4, 2), 0.0, 4.0, len(series) // 4)
 
 

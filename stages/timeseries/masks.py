@@ -140,9 +140,7 @@ def repair(run: Run, masks: Sequence[Mask]) -> None:
 
 
 def _lasts(run: Run, first: int, last: int, jump: float) -> bool:
-    """Whether the level is still changed a while after a step. Levelling one that settled would make a new
-    one.
-    """
+    """Whether the level is still changed a while later. Levelling a step that settled makes a new one."""
     width = max(round(10 / run.interval_s), 10)
     before, after = run.samples[max(first - width, 0) : first + 1], run.samples[last : last + 2 * width]
     return jump != 0 and (after[len(after) // 2 :].mean() - before.mean()) / jump > 0.5

@@ -35,9 +35,7 @@ def summarise(runs: Sequence[Run], inspections: Sequence[Inspection], edges_s: F
 
 
 def spectrogram(runs: Sequence[Run], rate_hz: float, centres_s: Floats) -> tuple[Floats, Floats]:
-    """Frequencies, and the density (times, frequencies) in counts per root hertz of a short window at each
-    time.
-    """
+    """Frequencies, and at each time a short window's density in counts per root hertz."""
     length = int(2 ** np.ceil(np.log2(max(32 * rate_hz, 256))))
     bins = np.arange(3, int(USABLE_BAND * length))
     starts = np.unique(np.floor(BANDS_PER_DECADE * np.log10(bins)), return_index=True)[1]
