@@ -38,6 +38,8 @@ def cli() -> None:
 def main() -> None:
     # Work is spread over processes, where BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator holds on to what is freed, beside the memory that numpy uses.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make many objects and no garbage. Searching them for some would cost a short run a tenth.
     gc.set_threshold(100_000)
     try:

@@ -1,5 +1,6 @@
 """Columns into Parquet, under a table's schema."""
 
+import io
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -33,7 +34,7 @@ class ParquetBuilder:
     """A Parquet file in memory, a row group at a time."""
 
     def __init__(self, schema: pa.Schema) -> None:
-        self.schema, self.rows, self._sink = schema, 0, pa.BufferOutputStream()
+        self.schema, self.rows, self._sink = schema, 0, io.BytesIO()
         repeated = [name for name in schema.names if name not in _ALL_DIFFERENT]
         self._writer = pq.ParquetWriter(self._sink, schema, use_dictionary=repeated, write_statistics=False)  # pyright: ignore[reportArgumentType]
 
@@ -44,7 +45,8 @@ class ParquetBuilder:
 
     def finish(self) -> bytes:
         self._writer.close()
-        return self._sink.getvalue().to_pybytes()
+        with self._sink:
+            return self._sink.getvalue()
 
 
 def to_parquet(table: pa.Table) -> bytes:

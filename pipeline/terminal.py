@@ -14,9 +14,8 @@ MOST_LISTED = 12
 def summary(results: Results) -> list[str]:
     manifest, folder = results.manifest, results.folder
     counts = Counter(manifest.receivers.values())
-    lines = [
-        f"{manifest.survey.name}: {', '.join(f'{count} {status}' for status, count in counts.most_common())}"
-    ]
+    tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
+    lines = [f"Receivers of {manifest.survey.name}: {tally}"]
     if manifest.picked:
         lines.append(f"Picked {' and '.join(manifest.picked)}. Set [stack] in a config to choose others.")
     lines += [f"Warning: {text}" for text in manifest.warnings]
@@ -44,8 +43,18 @@ def summary(results: Results) -> list[str]:
         for table in ("fields", "impedance", "cleaned")
     }
     lines.append("Rows: " + ", ".join(f"{count:,} {table}" for table, count in sizes.items()) + ".")
-    severity = Counter(read_arrow(results, "qc", columns=["severity"])["severity"].to_pylist())
-    lines.append(f"QC: {severity['error']} errors, {severity['warning']} warnings.")
+    findings = read_arrow(results, "qc", columns=["severity", "receiver", "line", "check"]).to_pylist()
+    severity = Counter(row["severity"] for row in findings)
+    lines.append(f"QC findings: {severity['error']} of severity error, {severity['warning']} warning.")
+    errors = dict.fromkeys(
+        f"{row['receiver'] or row['line'] or 'survey'} ({row['check']})"
+        for row in findings
+        if row["severity"] == "error"
+    )
+    if errors:
+        lines.append(
+            f"  Errors at {', '.join(list(errors)[:MOST_LISTED])}{' ...' * (len(errors) > MOST_LISTED)}"
+        )
     computed, cached = (
         sum(getattr(stage, key) for stage in manifest.stages) for key in ("computed", "cached")
     )

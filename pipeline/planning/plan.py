@@ -227,7 +227,6 @@ def _scan(paths: Sequence[Path], graph: Graph) -> Scans:
     for path in dict.fromkeys(paths):
         try:
             status = path.stat()
-            path.open("rb").close()
         except OSError as error:
             scans[path] = f"{path} cannot be read: {error.strerror}."
         else:

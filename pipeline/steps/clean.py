@@ -27,7 +27,7 @@ from .common import Summary
 from .impedance import Found
 
 WITH_H = ("mt_suppression", "mt_stripping", "up_down")
-BATCH_DATA = 2**15
+BATCH_DATA = 2**13
 
 
 @dataclass(frozen=True)

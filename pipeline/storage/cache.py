@@ -28,6 +28,16 @@ class DamagedEntry(Exception):
     """The entry is gone or corrupt."""
 
 
+class _Checksummed:
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.digest = file, xxhash.xxh3_64()
+
+    def write(self, data: bytes) -> int:
+        flat = data.raw() if isinstance(data, pickle.PickleBuffer) else data
+        self.digest.update(flat)
+        return self.file.write(flat)
+
+
 @dataclass(frozen=True)
 class Entry:
     path: Path
@@ -45,9 +55,10 @@ class Entry:
         index = {}
         with atomic_file(self.path, durable=False) as file:
             for name, value in parts:
-                data = pickle.dumps(value, protocol=5)
-                index[name] = (file.tell(), len(data), xxhash.xxh3_64_intdigest(data))
-                file.write(data)
+                start, checksum = file.tell(), _Checksummed(file)
+                pickle.dump(value, checksum, protocol=5)  # streamed, so that a large part is not copied
+                index[name] = (start, file.tell() - start, checksum.digest.intdigest())
+                del value
             # The key is in the checksum, so that one entry cannot pass for another.
             data = json.dumps(index).encode()
             file.write(data + _FOOTER.pack(len(data), self._index_checksum(data)))

@@ -86,7 +86,10 @@ class Workers:
         from distributed import KilledWorker
         from distributed import as_completed as as_completed_on_cluster
 
-        futures = {self._client.submit(function, *job, pure=False): place for place, job in enumerate(jobs)}
+        futures = {
+            self._client.submit(_on_one_thread, function, *job, pure=False): place
+            for place, job in enumerate(jobs)
+        }
         try:
             for future in as_completed_on_cluster(futures, loop=self._client.loop):
                 yield futures[future], future.result()  # pyright: ignore[reportAttributeAccessIssue]
@@ -100,6 +103,12 @@ def run_all(
     """One batch of jobs on this machine; `workers` None uses all its cores."""
     with Workers(workers) as pool:
         return pool.map(function, jobs, label)
+
+
+def _on_one_thread(function: Callable[..., T], *job: Any) -> T:
+    """As in a local run, so that sums are taken in the same order."""
+    with threadpool_limits(1):
+        return function(*job)
 
 
 def _connect(address: str) -> Any:

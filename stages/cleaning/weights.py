@@ -94,7 +94,7 @@ class Propagator:
         stacks = self.stacks
         count, frequencies, components = stacks.values.shape
         blocks = np.nan_to_num(stacks.covariance).reshape(-1, components, components)
-        places = np.arange(count * frequencies + 1)
+        places = np.arange(count * frequencies + 1, dtype=np.int32)
         shape = (stacks.values.size,) * 2
         total = sparse.csr_array(sparse.bsr_array((blocks, places[:-1], places), shape=shape))
         first, second, share = overlapping_stacks(stacks)
@@ -117,7 +117,7 @@ class Propagator:
         count, frequencies, components = values.shape
         matrix = weights.matrix(weights.weight, values.size)
         products = sparse.csr_array(matrix @ self.covariance).multiply(matrix.conj())
-        variance = np.maximum(np.asarray(products.sum(axis=1), complex).real, 0)
+        variance = np.maximum(np.real(np.asarray(products.sum(axis=1), complex)), 0)
 
         field = values.ravel()[weights.term]
         stack, within = np.divmod(weights.term, frequencies * components)

@@ -12,7 +12,7 @@ from ..arrays import Booleans, Complexes, Floats, Integers
 from .bands import Band
 from .tensor import Impedance
 
-HALF_WIDTHS = np.array([0.55, 0.8, 1.15, 1.6])  # in natural log of frequency
+HALF_WIDTHS = np.array([0.55, 0.8, 1.15, 1.6, 2.2])  # in natural log of frequency
 # The bias of a local parabola on the curves of layered earths is about this, times the half-width^4.
 SMOOTHING_BIAS = 0.002
 FEWEST_INDEPENDENT = 14  # coefficients, for six unknowns
@@ -20,6 +20,8 @@ FEWEST_INDEPENDENT = 14  # coefficients, for six unknowns
 STRONG_REFERENCE = 20
 SINGLE_SITE_HANDICAP = 2.0  # on its variance: its bias is only bounded, not known
 ORDERS = 3
+# The usual size of the parabola's slope and curvature by log f, as a share of Z, in real earths.
+USUAL_TERMS = np.array([0.25, 0.1])
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Estimate:
 def estimate_impedance(bands: Band, frequency_hz: Floats) -> Estimate:
     """`bands` is from `Band.stacked`."""
     fit = _LocalFits(bands, frequency_hz)
-    coherence, covariance, z = fit.coherence(), fit.covariance(), fit.terms[..., 0, :]
+    coherence = fit.coherence()
+    z, covariance = _steadied(fit.terms, fit.covariance())
     covariance += _outer(SMOOTHING_BIAS * HALF_WIDTHS[:, None, None, None] ** 4 * z)
     # The bias lies between none and its bound, as the noise is in E or in H: take the rms of the two.
     covariance[..., 0, :, :] += _outer(fit.single_site_bias(coherence)) / 2
@@ -50,12 +53,12 @@ def estimate_impedance(bands: Band, frequency_hz: Floats) -> Estimate:
     choice = variance.reshape(len(every), variance.shape[1] * variance.shape[2]).argmin(axis=1)
     width, reference = np.unravel_index(choice, variance.shape[1:])
     root = np.where(found, np.sqrt(frequency_hz), np.nan)[:, None, None]
-    terms = fit.terms[every, width, :, reference]
+    tensor, slope = z[every, width, :, reference], fit.terms[every, width, :, reference, 1]
     full = np.zeros((len(every), 4, 4), complex)
     full[:, :2, :2], full[:, 2:, 2:] = covariance[every, width, :, reference].swapaxes(0, 1)
     return Estimate(
-        Impedance(frequency_hz, terms[:, :, 0] * root, full * root**2, found),
-        (terms[:, :, 0] / 2 + terms[:, :, 1] / HALF_WIDTHS[width, None, None]) * root,
+        Impedance(frequency_hz, tensor * root, full * root**2, found),
+        (tensor / 2 + slope / HALF_WIDTHS[width, None, None]) * root,
         np.where(found[:, None], coherence, np.nan),
         reference,
     )
@@ -101,14 +104,14 @@ class _LocalFits:
         self.terms = (sums @ self.inverse).reshape(*self.count.shape, ORDERS, 2)
 
     def covariance(self) -> Complexes:
-        """Of each row's two elements. The noise is what this fit leaves, so a misfit widens it."""
+        """Of each row's terms, flattened. The noise is what this fit leaves, so a misfit widens it."""
         of_e = np.broadcast_to(np.eye(ORDERS)[:, :1], (*self.count.shape, ORDERS, 1))
         residual = np.concatenate([of_e, -self.terms], axis=-1).reshape(*self.count.shape, 3 * ORDERS)
         left = ((residual @ _square(self.moments)) * residual.conj()).sum(-1).real
         count = self.count[..., :1]
         level = np.maximum(left, count / 2) / np.maximum(count - 1.5 * ORDERS, 1)
-        first, spread = self.inverse[..., :2], _square(self._pooled(self.bands.spread, 2))
-        return first.swapaxes(-1, -2) @ spread @ first.conj() * level[..., None, None]
+        spread = _square(self._pooled(self.bands.spread, 2))
+        return self.inverse.swapaxes(-1, -2) @ spread @ self.inverse.conj() * level[..., None, None]
 
     def coherence(self) -> Floats:
         """(frequencies, rows), of the nearest bands, less what two free elements explain by chance."""
@@ -145,6 +148,20 @@ class _LocalFits:
             (self.kernel**exponent)[..., None, None] * self.powers[..., :, None] * self.powers[..., None, :]
         )
         return np.moveaxis(np.tensordot(pairs, sums, (2, 0)), (2, 3), (-4, -2))
+
+
+def _steadied(terms: Complexes, covariance: Complexes) -> tuple[Complexes, Complexes]:
+    """The constant terms and their covariance, given that slope and curvature are seldom large.
+
+    This changes nothing where the data fix those, and spares noisy data the cost of fitting them.
+    """
+    z, higher = terms[..., 0, :], terms[..., 1:, :].reshape(*terms.shape[:-2], -1, 1)
+    usual = np.repeat(USUAL_TERMS * HALF_WIDTHS[:, None] ** np.arange(1, ORDERS), 2, axis=1)
+    prior = (usual[:, None, None] * np.linalg.norm(z, axis=-1, keepdims=True)) ** 2
+    prior += 1e-9 * abs(covariance).max((-1, -2))[..., None] + 1e-100  # a fit without data has no size
+    total = covariance[..., 2:, 2:] + prior[..., None] * np.eye(prior.shape[-1])
+    gain = covariance[..., :2, 2:] @ np.linalg.inv(total)
+    return z - (gain @ higher)[..., 0], covariance[..., :2, :2] - gain @ covariance[..., 2:, :2]
 
 
 def _square(blocks: Complexes) -> Complexes:
