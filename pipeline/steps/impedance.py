@@ -34,24 +34,22 @@ class SourceOff:
             return {}
         lengths = [round((chunk.stop_s - chunk.start_s) * level.samples_per_s) for chunk in over]
         apart = [n > 0 and chunk.start_s != over[n - 1].stop_s for n, chunk in enumerate(over)]
-        stops = np.cumsum(lengths) + np.cumsum(apart)
+        starts = np.cumsum(lengths) + np.cumsum(apart) - lengths
         out: dict[str, Floats] = {}
         for stored in self.chunks:
-            for chunk, stop in zip(over, stops, strict=True):
-                start_s, stop_s = max(chunk.start_s, stored.start_s), min(chunk.stop_s, stored.stop_s)
-                if start_s >= stop_s:
-                    continue
-                source = slice(
-                    *(round((t - stored.start_s) * level.samples_per_s) for t in (start_s, stop_s))
-                )
-                target = slice(
-                    *(stop + round((t - chunk.stop_s) * level.samples_per_s) for t in (start_s, stop_s))
-                )
-                for field in fields:
-                    for name, samples in stored.entry.load(f"{field} {level}").items():
-                        if name not in out:
-                            out[name] = np.full(stops[-1], np.nan, np.float32)
-                        out[name][target] = samples[source]
+            met = [
+                n for n, one in enumerate(over) if one.start_s < stored.stop_s and stored.start_s < one.stop_s
+            ]
+            for field in fields if met else ():
+                for name, (skipped, samples) in stored.entry.load(f"{field} {level}").items():
+                    if name not in out:
+                        out[name] = np.full(starts[-1] + lengths[-1], np.nan, np.float32)
+                    for n in met:
+                        shift = skipped + round((stored.start_s - over[n].start_s) * level.samples_per_s)
+                        first, stop = np.clip([shift, shift + len(samples)], 0, lengths[n])
+                        out[name][starts[n] + first : starts[n] + stop] = samples[
+                            first - shift : stop - shift
+                        ]
         return dict(sorted(out.items()))
 
 

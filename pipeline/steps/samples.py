@@ -78,8 +78,18 @@ def samples(
                 repair(run, masks[name])
             series[name] = to_levels(runs[name], source_off_s, levels, start_s, stop_s)
         for level in levels:
-            yield f"e {level}", {name: own[level] for name, own in series.items() if name[0] == "e"}
-            yield f"h {level}", {name: own[level] for name, own in series.items() if name[0] == "h"}
+            for field in "eh":
+                yield (
+                    f"{field} {level}",
+                    {name: _trimmed(own[level]) for name, own in series.items() if name[0] == field},
+                )
+
+
+def _trimmed(series: Floats) -> tuple[int, Floats]:
+    """Where the samples start, and those, without the NaN at either end."""
+    good = np.isfinite(series)
+    first, stop = (int(good.argmax()), len(good) - int(good[::-1].argmax())) if good.any() else (0, 0)
+    return first, series[first:stop]
 
 
 def current(current_files: Excerpt, segments: Grid) -> Parts:

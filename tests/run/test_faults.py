@@ -6,6 +6,7 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
+from scipy.signal import resample_poly
 
 from seastack.pipeline import InputError, open_results, run
 from seastack.pipeline.parquet import file_stem
@@ -141,6 +142,24 @@ def test_a_dead_sensor_gives_no_wrong_field(survey, rerun):
     assert "Channel BF1 (hx) is dead" in status(results).loc["R02", "message"]
     assert set(results.table("fields", "R02")["component"]) == {"ex", "ey"}
     assert "up_down" not in set(results.table("cleaned", "R02")["method"])
+
+
+def test_a_reference_may_have_another_rate_and_other_chunks(survey, rerun):
+    def faster(trace):
+        trace.data = resample_poly(trace.data - trace.data.mean(), 20, 1, window=("kaiser", 9)).astype(
+            np.float32
+        )
+        trace.stats.sampling_rate *= 20
+
+    for path in (survey / "raw/R02").glob("*_000.mseed"):
+        rewrite(path, faster, encoding="FLOAT32")
+    for path in [*(survey / "raw/R02").glob("*_00[1-9].mseed"), *(survey / "raw/R03").iterdir()]:
+        path.unlink()
+    results = rerun()
+    for own, other in (("R01", "R02"), ("R02", "R01")):
+        table = results.table("impedance", own).query("0.05 < frequency_hz < 3")
+        assert other in set(table["reference"])
+        assert (abs(values(table) - true_impedance(survey, table)) < 4 * table["noise"]).all()
 
 
 def test_a_bad_reference_does_not_spoil_its_neighbours(survey, rerun):
