@@ -15,7 +15,8 @@ import click
 )
 @click.option(
     "-o",
-    "--output",
+    "--out",
+    "output",
     required=True,
     type=click.Path(path_type=Path),
     help="A file; for edi a folder; for csemx a folder or NAME.csemx.zip.",

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
 __all__ = ["run_study"]
 
 
-def run_study(study_path: str | PathLike[str], out: str | PathLike[str]) -> "pd.DataFrame":
+def run_study(study: str | PathLike[str], out: str | PathLike[str]) -> "pd.DataFrame":
     """Model a study file, write its tables and page into `out`, and return the table `sensitivity`.
 
     Raises InputError, before anything is written, if the study is not valid.
     """
     from .study import write_study  # a run imports this package too, and needs none of that
 
-    return write_study(Path(study_path), Path(out))["sensitivity"]
+    return write_study(Path(study), Path(out))["sensitivity"]
