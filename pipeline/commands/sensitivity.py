@@ -24,7 +24,7 @@ def command(study: Path, out: Path) -> None:
       uncertainty = { alpha = 0.03, noise = 7e-15 }
     """
     from ..sensitivity.ranking import case_label, verdict
-    from ..sensitivity.study import PAGE, write_study
+    from ..sensitivity.writing import PAGE, write_study
 
     for _, rows in write_study(study, out)["ranking"].groupby("case"):
         ranking = rows.to_records()

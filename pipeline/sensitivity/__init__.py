@@ -15,6 +15,6 @@ def run_study(study: str | PathLike[str], out: str | PathLike[str]) -> "pd.DataF
 
     Raises InputError, before anything is written, if the study is not valid.
     """
-    from .study import write_study  # a run imports this package too, and needs none of that
+    from .writing import write_study  # a run imports this package too, and needs none of that
 
     return write_study(Path(study), Path(out))["sensitivity"]
