@@ -43,8 +43,8 @@ def describe_differences(a: Results, b: Results) -> list[str]:
         return [*lines, "Data: the same."]
     return [
         *lines,
-        "Data, where they differ. Medians, and the worst move over A's noise; "
-        "B is interpolated to A's times:",
+        "Data, where they differ: medians, and the worst move over A's noise.",
+        "Stacks at other times are interpolated to A's, which shows as a move where the signal is strong.",
         moved.rename(columns=_HEADINGS).to_string(index=False, na_rep="-", float_format=lambda x: f"{x:.3g}"),
     ]
 

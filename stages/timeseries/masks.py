@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -118,19 +119,12 @@ def repair(run: Run, masks: Sequence[Mask]) -> None:
 
     Longer masks become NaN.
     """
-    x = run.samples
-    places = np.rint((_times(masks) - run.start_s) / run.interval_s).astype(int)
-    own = [
-        (first, last, mask)
-        for (first, last), mask in zip(places, masks, strict=True)
-        if 0 <= first < last < len(x)
-    ]
-    steps = sorted((last, mask.jump) for first, last, mask in own if _lasts(run, first, last, mask.jump))
-    if steps:
-        ends, jumps = np.transpose(steps)
-        x -= np.repeat(np.cumsum([0, *jumps]), np.diff([0, *ends, len(x)]).astype(int))
+    x, faults = run.samples, _faults(run, masks)
+    if steps := _lasting_steps(run, [fault for fault in faults if fault.jump]):
+        ends, jumps = [step.last for step in steps], [step.jump for step in steps]
+        x -= np.repeat(np.cumsum([0, *jumps]), np.diff([0, *ends, len(x)]))
     longest = max(1.1 * LONGEST_SETTLING_S / run.interval_s, 12)
-    for first, last, _ in sorted(own, key=lambda one: one[1] - one[0]):
+    for first, last, _ in faults:
         if last - first > longest:
             x[first : last + 1] = np.nan
         else:
@@ -139,11 +133,37 @@ def repair(run: Run, masks: Sequence[Mask]) -> None:
             x[first : last + 1] = np.linspace(*ends, last - first + 1)
 
 
-def _lasts(run: Run, first: int, last: int, jump: float) -> bool:
-    """Whether the level is still changed a while later. Levelling a step that settled makes a new one."""
-    width = max(round(10 / run.interval_s), 10)
-    before, after = run.samples[max(first - width, 0) : first + 1], run.samples[last : last + 2 * width]
-    return jump != 0 and (after[len(after) // 2 :].mean() - before.mean()) / jump > 0.5
+class _Fault(NamedTuple):
+    first: int
+    last: int
+    jump: float
+
+
+def _faults(run: Run, masks: Sequence[Mask]) -> list[_Fault]:
+    """The run's masks in samples. Those that meet are joined, so that each has good samples at its ends."""
+    places = np.rint((_times(masks) - run.start_s) / run.interval_s).astype(int).tolist()
+    faults: list[_Fault] = []
+    for (first, last), jump in sorted(zip(places, (mask.jump for mask in masks), strict=True)):
+        if not 0 <= first < last < len(run.samples):
+            continue
+        if faults and first <= faults[-1].last:
+            earlier = faults.pop()
+            first, last, jump = earlier.first, max(earlier.last, last), earlier.jump + jump
+        faults.append(_Fault(first, last, jump))
+    return faults
+
+
+def _lasting_steps(run: Run, steps: Sequence[_Fault]) -> list[_Fault]:
+    """Those whose level is still changed a while later. Levelling a step that settled makes a new one."""
+    x, width, lasting = run.samples, max(round(10 / run.interval_s), 10), []
+    for n, step in enumerate(steps):
+        earliest = steps[n - 1].last if n else 0
+        latest = steps[n + 1].first if n + 1 < len(steps) else len(x)
+        before = x[max(step.first - width, earliest) : step.first + 1]
+        after = x[step.last : min(step.last + 2 * width, latest + 1)]
+        if (np.median(after[len(after) // 2 :]) - np.median(before)) / step.jump > 0.5:
+            lasting.append(step)
+    return lasting
 
 
 def _times(masks: Sequence[Mask]) -> Floats:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from seastack.stages.timeseries.masks import decide_masks, inspect, repair
+from seastack.stages.timeseries.masks import Mask, decide_masks, inspect, repair
 from seastack.stages.timeseries.run import Run
 from support.signals import EPOCH_S, passing_source
 
@@ -53,6 +53,28 @@ def test_a_step_is_masked_until_it_has_settled(rate_hz, period_s, settling_s):
     repair(run, [mask])
     assert abs(run.samples[(after_s > 0) & (after_s < 100)].mean()) < 150
     assert abs(run.samples[(after_s > 0) & (after_s < 5)]).max() < 700
+
+
+@pytest.mark.parametrize(
+    ("fault", "masks"),
+    [
+        # The tail of a step that settles can pass for a second, lasting one.
+        (lambda t: 1e5 * (t > 0) * np.exp(-abs(t)), [(0, 9, "step", 0), (1, 1.1, "step", -4000)]),
+        (lambda t: 5000 * (t > 0) * (t < 3.05), [(0, 0.1, "step", 5000), (3, 3.1, "step", -5000)]),
+        (lambda t: 5000 * (t > 0) + 9000 * (t > 4.05), [(0, 0.1, "step", 5000), (4, 4.1, "step", 9000)]),
+        (
+            lambda t: 5000 * (t > 0) + 1e6 * (abs(t + 3) < 0.05),
+            [(-3.1, -2.9, "spike", 0), (0, 0.1, "step", 5000)],
+        ),
+        (lambda t: 5000 * (t > 0) * (t < 1.95), [(0, 1.2, "spike", 0), (1, 2, "spike", 0)]),
+    ],
+)
+def test_faults_close_together_are_repaired_without_making_a_step(fault, masks):
+    run = noise_run(3, count=4000)
+    run.samples[:] += fault((np.arange(4000) - 2000) / 10)
+    at_s = EPOCH_S + 200
+    repair(run, [Mask(at_s + start, at_s + stop, *rest) for start, stop, *rest in masks])
+    assert abs(run.samples).max() < 150
 
 
 def test_a_step_that_wide_band_noise_hides_is_found_at_a_lower_rate():
