@@ -69,6 +69,16 @@ def test_a_deeper_reservoir_in_deep_water(tmp_path):
 
 @pytest.mark.slow
 def test_a_fault_that_the_run_found_is_repeated(tmp_path):
-    scenario = SMALL.but(receivers=sites(2), faults=(Fault("dead", "R01", "hx"),))
+    scenario = SMALL.but(receivers=sites(2), faults=(Fault("gain", "R01", "ex"),))
     results = processed_survey(simulate(tmp_path / "survey", scenario), tmp_path / "run")
-    assert "flagged it (dead_channel" in inverted(results, tmp_path, ["raw"], "R01")[2]["message"][0]
+    assert "flagged it (gain" in inverted(results, tmp_path, ["raw"], "R01")[2]["message"][0]
+
+
+@pytest.mark.slow
+def test_a_dead_coil_does_not_reach_the_model(tmp_path):
+    earth = {"resistivity_ohm_m": (2.0,), "thickness_m": ()}
+    scenario = SMALL.but(receivers=sites(2), faults=(Fault("dead", "R01", "hx"),), **earth)
+    results = processed_survey(simulate(tmp_path / "survey", scenario), tmp_path / "run")
+    _, resistivity, fit = inverted(results, tmp_path, ["raw"], "R01")
+    assert fit["fitted"][0]
+    assert_allclose(resistivity, 2, rtol=0.03)
