@@ -14,13 +14,14 @@ read raw files, the last two a chunk of time each. The steps that follow work on
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from ..stages.intervals import clipped, shared_time
 from ..stages.timeseries.levels import ladder, margin_s
 from .planning import neighbours
 from .planning.plan import Plan, edi_path
 from .planning.stations import Station, chunk_windows
 from .results import Results
 from .steps.clean import clean, orient
-from .steps.common import Chunk, Excerpt, overlap, shared_time
+from .steps.common import Chunk, Excerpt
 from .steps.impedance import SourceOff, impedance
 from .steps.overview import overview
 from .steps.prestacked import StackedFiles, find_impedance, read_stacks
@@ -148,11 +149,11 @@ def _samples(graph: Graph, plan: Plan, station: Station) -> tuple[list[Chunk], S
     chunks, with_source_off = [], []
     for start_s, stop_s in chunk_windows(list(station.spans_s.values()), station.rates_hz[-1]):
         excerpt = Excerpt(station.recording, start_s, stop_s, margin)
-        off_s = overlap(plan.source_off_s, *excerpt.reach_s)
+        off_s = clipped(plan.source_off_s, *excerpt.reach_s)
         entry = graph.add(
             samples, station.name, excerpt.label, raw_files=excerpt, channels=station.codes,
             period_s=source.period_s if source else None, mask_threshold=plan.config.masks.threshold,
-            segments=grid if len(overlap(plan.towing_s, *excerpt.reach_s)) else None,
+            segments=grid if len(clipped(plan.towing_s, *excerpt.reach_s)) else None,
             source_off_s=off_s, levels=levels if len(off_s) else (),
         )  # fmt: skip
         chunks.append(Chunk(start_s, stop_s, entry))

@@ -1,5 +1,9 @@
 """The error that users can act on."""
 
+IF_RECEIVER_FAILED = (
+    "Put this right and run again. If the recorder failed, deploy it again before the ship leaves."
+)
+
 
 class InputError(Exception):
     """Bad input or usage. Each problem names the file, the place in it and the remedy."""

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from ..schemas.manifest import Manifest
 from ..schemas.tables import FORMAT_VERSION, RECEIVER_TABLES, TABLES
+from ..stages.arrays import Complexes
 from .errors import InputError
 from .parquet import file_stem
 
@@ -113,3 +114,7 @@ def open_results(folder: str | PathLike[str]) -> Results:
     if not manifest.complete:
         raise InputError(f"The run in {folder} is not complete. Wait for it, or run `seastack run` again.")
     return Results(Path(folder), manifest)
+
+
+def complex_values(rows: "pd.DataFrame") -> Complexes:
+    return rows["real"].to_numpy(float) + 1j * rows["imag"].to_numpy(float)

@@ -36,13 +36,7 @@ class Navigation:
 
     @cached_property
     def gap_after(self) -> Booleans:
-        """For each step between rows, whether the source's state is unknown in it."""
-        steps = np.diff(self.time_s)
-        if len(steps) == 0:
-            return np.zeros(0, bool)
-        # The usual step is taken nearby: a log may change its rate, and a new line must not alter an old one.
-        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 4, mode="reflect"), 9)
-        return steps > np.maximum(GAP_STEPS * np.median(nearby, axis=1), GAP_MINIMUM_S)
+        return gaps_after(self.time_s)
 
     def off_intervals(self) -> Floats:
         """(intervals, 2): when the source is known to be off. The first and last are endless."""
@@ -96,6 +90,16 @@ class Navigation:
         if east == 0 and north == 0:
             return float(self.azimuth_deg[rows[0]]) % 360
         return float(np.degrees(np.arctan2(east, north))) % 360
+
+
+def gaps_after(time_s: Floats) -> Booleans:
+    """For each step between rows, whether the source's state is unknown in it."""
+    steps = np.diff(time_s)
+    if len(steps) == 0:
+        return np.zeros(0, bool)
+    # The usual step is taken nearby: a log may change its rate, and a new line must not alter an old one.
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 4, mode="reflect"), 9)
+    return steps > np.maximum(GAP_STEPS * np.median(nearby, axis=1), GAP_MINIMUM_S)
 
 
 def _intervals(edges: Floats, inside: Booleans) -> Floats:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from ...schemas.tables import CONVENTIONS
 from ..errors import InputError
+from ..results import complex_values
 from .delimited import write_csv
 from .names import spreadsheet_text
 from .options import CUTS, FIELD_CUTS
 from .plans import Plan, file_path, one_file
-from .selection import Selection, values
+from .selection import Selection
 
 OPTIONS = CUTS | {"method", "data"}
 
@@ -68,7 +69,7 @@ def _explain_absent_method(selection: Selection) -> None:
 def _fields(selection: Selection) -> Iterator[pd.DataFrame]:
     method = selection.options.method
     for rows in selection.fields():
-        value = values(rows)
+        value = complex_values(rows)
         unit = _METHOD_UNITS.get(method) or rows["component"].str[0].map(_UNITS)
         rows = rows.assign(
             method=method, amplitude=abs(value), phase_deg=np.angle(value, deg=True), unit=unit
@@ -84,7 +85,7 @@ def _weights(selection: Selection) -> Iterator[pd.DataFrame]:
 
 def _impedances(selection: Selection) -> Iterator[pd.DataFrame]:
     for rows in selection.impedances():
-        if len(rows := rows[selection.clear_of_noise(values(rows), rows["noise"].to_numpy())]):
+        if len(rows := rows[selection.clear_of_noise(complex_values(rows), rows["noise"].to_numpy())]):
             yield _with_position(rows.assign(unit="ohm"), selection)
 
 

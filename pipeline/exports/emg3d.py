@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..results import complex_values
 from .layout import Layout
 from .options import CUTS
 from .plans import Plan, file_path, one_file
-from .selection import Selection, values
+from .selection import Selection
 
 OPTIONS = CUTS | {"error_floor"}
 
@@ -81,7 +82,7 @@ def _write(path: Path, layout: Layout) -> None:
     deviation = np.full(observed.shape, np.nan)
     signs = np.where(layout.sensors["magnetic"], -1, 1)
     for rows in layout.data():
-        cells, value = (rows["source"], rows["sensor"], rows["frequency"]), values(rows)
+        cells, value = (rows["source"], rows["sensor"], rows["frequency"]), complex_values(rows)
         observed[cells] = signs[rows["sensor"]] * value
         deviation[cells] = np.maximum(rows["uncertainty"], (selection.options.error_floor or 0) * abs(value))
     survey = emg3d.Survey(

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...stages.arrays import Complexes, Floats, rotation
 from ...stages.mt.tensor import ELEMENTS
-from .selection import Selection, listed, values
+from ..results import complex_values
+from .selection import Selection, listed
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,13 @@ def soundings(selection: Selection, far_offsets: bool) -> Iterator[Sounding]:
             continue
         if from_csem.any():
             fitted.append(receiver)
-        rows = rows[(~from_csem | far_offsets) & np.isfinite(values(rows) * rows["noise"].to_numpy())]
+        rows = rows[(~from_csem | far_offsets) & np.isfinite(complex_values(rows) * rows["noise"].to_numpy())]
         if rows.empty:
             continue
         frequency_hz, frequency = np.unique(rows["frequency_hz"], return_inverse=True)
         place = frequency, np.array([ELEMENTS.index(name) for name in rows["component"]])
         tensor, noise = (np.full((len(frequency_hz), 4), np.nan, kind) for kind in (complex, float))
-        tensor[place], noise[place] = values(rows), rows["noise"]
+        tensor[place], noise[place] = complex_values(rows), rows["noise"]
         yield Sounding(receiver, sorted(rows["origin"].unique()), frequency_hz, tensor, noise)
     if unoriented:
         selection.notes.append(

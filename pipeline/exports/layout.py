@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from ..results import complex_values
 from .names import distinct
-from .selection import Selection, values
+from .selection import Selection
 
 PARALLEL_DEG = 0.001  # a turn this small moves a crossline field by under 2e-5 of the inline one
 
@@ -80,7 +81,9 @@ class Layout:
             # A datum without a position or an error bar cannot be modelled or weighed.
             needed = rows[[*_SOURCE[2:], "x_azimuth_deg", "noise", "uncertainty"]].to_numpy()
             rows = rows[
-                np.isfinite(needed).all(1) & (rows["uncertainty"].to_numpy() > 0) & (values(rows) != 0)
+                np.isfinite(needed).all(1)
+                & (rows["uncertainty"].to_numpy() > 0)
+                & (complex_values(rows) != 0)
             ]
             if rows.empty:
                 continue

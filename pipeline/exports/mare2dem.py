@@ -13,13 +13,14 @@ import pandas as pd
 
 from ...stages.arrays import MU_0, Floats, rotation, wrap_degrees
 from ..errors import InputError
+from ..results import complex_values
 from .delimited import write_rows
 from .geography import horizontal_crs
 from .impedances import soundings
 from .layout import Layout
 from .options import CUTS, FIELD_CUTS
 from .plans import Plan, file_path, one_file
-from .selection import Selection, values
+from .selection import Selection
 
 OPTIONS = CUTS | {"data", "error_floor", "mt_error_floor", "strike_deg"}
 
@@ -193,7 +194,7 @@ def _mt_lists(mt: MtData, selection: Selection, profile: Profile) -> list[str]:
 def _csem_rows(csem: Layout) -> Iterator[pd.DataFrame]:
     types = _CSEM_TYPES.loc[csem.sensors["component"]].to_numpy()
     for rows in csem.data():
-        kind, value = types[rows["sensor"]], values(rows)
+        kind, value = types[rows["sensor"]], complex_values(rows)
         error = _relative_error(
             value, rows["uncertainty"].to_numpy(), csem.selection.options.error_floor or 0
         )

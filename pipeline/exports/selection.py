@@ -7,17 +7,12 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from ...stages.arrays import Complexes
 from ..errors import InputError
-from ..results import Results
+from ..results import Results, complex_values
 from .names import identifiers
 from .options import CUTS, Options, flag
 
 FREQUENCY_TOLERANCE = 2e-3  # so that 0.333 finds a third of a hertz
-
-
-def values(rows: pd.DataFrame) -> Complexes:
-    return rows["real"].to_numpy() + 1j * rows["imag"].to_numpy()
 
 
 class Selection:
@@ -64,7 +59,7 @@ class Selection:
             for column, chosen in wanted.items():
                 keep &= rows[column].isin(chosen)
             rows = rows[keep]
-            rows = rows[self.clear_of_noise(values(rows), rows["noise"].to_numpy(), min_snr)]
+            rows = rows[self.clear_of_noise(complex_values(rows), rows["noise"].to_numpy(), min_snr)]
             if len(rows):
                 yield rows.reset_index(drop=True)
 

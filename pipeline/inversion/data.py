@@ -11,7 +11,7 @@ from ...schemas.inversion import DataChoice
 from ...stages.arrays import Complexes, Floats
 from ...stages.stacks import COMPONENTS, Geometry
 from ..errors import InputError
-from ..results import Results
+from ..results import Results, complex_values
 
 STACK = ["receiver", "line", "time"]
 KEY = [*STACK, "frequency_hz", "component"]
@@ -36,10 +36,6 @@ class SourceData:
     geometry: Geometry
     frequency_hz: Floats
     components: int
-
-
-def complex_values(rows: pd.DataFrame) -> Complexes:
-    return rows["real"].to_numpy(float) + 1j * rows["imag"].to_numpy(float)
 
 
 def is_among(frequency_hz: Sequence[float] | Floats, wanted_hz: Sequence[float]) -> np.ndarray:

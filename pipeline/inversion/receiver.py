@@ -18,8 +18,8 @@ from ...stages.inversion.misfit import Data, Misfit
 from ...stages.inversion.occam import Solution, occam
 from ...stages.inversion.wire import lift_m
 from ..errors import InputError
-from ..results import Results
-from .data import SourceData, complex_values, impedance_data, source_data
+from ..results import Results, complex_values
+from .data import SourceData, impedance_data, source_data
 
 
 @dataclass(frozen=True)

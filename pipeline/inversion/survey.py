@@ -77,11 +77,7 @@ def invert(
         "start": settings.model_dump(mode="json"),
     }
     files = {RECORD: json.dumps(record, indent=2).encode(), PAGE: page(record, **frames), **library}
-    with folder:
-        for name, table in tables.items():
-            folder.replace_folder(name, {WHOLE_TABLE: to_parquet(table)})
-        for name, content in files.items():
-            folder.write(name, content)
+    folder.write_all({name: {WHOLE_TABLE: to_parquet(table)} for name, table in tables.items()}, files)
     return {name: table.to_pandas() for name, table in tables.items()}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...stages.arrays import Floats
-from ..steps.common import shared_time
+from ...stages.intervals import shared_time
 from .stations import Station
 
 REFERENCES = 3  # tried at each frequency, so that a bad one costs nothing

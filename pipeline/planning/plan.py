@@ -13,13 +13,14 @@ from pydantic import ValidationError
 from ...schemas.aperture import ApertureConfig
 from ...schemas.config import Config
 from ...stages.arrays import Floats
+from ...stages.intervals import shared_time
 from ...stages.navigation import Navigation
 from ...stages.source import waveform_harmonics
 from ..errors import InputError
 from ..readers.recording import Recording
 from ..steps import samples
 from ..steps.clean import Aperture, Choices
-from ..steps.common import Excerpt, Grid, shared_time
+from ..steps.common import Excerpt, Grid
 from ..storage.cache import Cache
 from ..storage.fingerprints import file_fingerprint
 from ..storage.graph import Graph

@@ -6,22 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from ...stages.arrays import Booleans, Complexes, Floats, Integers, rotation
+from ...stages.intervals import merged
 from ...stages.mt.tensor import ELEMENTS
 from ...stages.navigation import Navigation, Tow
-from ...stages.qc.series import merged
 from ...stages.qc.tow import jumps
 from ...stages.stacks import COMPONENTS, Geometry
-from ..report.rows import Rows
 from ..results import Results
+from ..rows import Rows, seconds
 from .findings import period
 
 HORIZONTAL: tuple[str, ...] = COMPONENTS[:4]
 RETURNS_WITHIN_S = 3600.0  # two jumps of the log this close are taken as a leap away and back
 SOURCE_COLUMNS = [field.name for field in fields(Geometry) if field.name.startswith("source_")]
-
-
-def seconds(times: np.ndarray) -> Floats:
-    return (times - np.datetime64(0, "us")) / np.timedelta64(1, "s")
 
 
 def numbered(rows: Rows, column: str, names: tuple[str, ...]) -> Integers:

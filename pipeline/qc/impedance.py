@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...schemas.qc import QcConfig
-from ...stages.qc.channels import median, outside_quadrant
+from ...stages.medians import median
+from ...stages.qc.channels import outside_quadrant
 from .data import ReceiverData
 from .findings import Finding, duration, listed, or_passed, passed
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...schemas.qc import QcConfig
 from ...stages.arrays import Booleans, Floats
+from ...stages.intervals import merged, runs, total, within
+from ...stages.medians import running_median
 from ...stages.navigation import Tow
-from ...stages.qc.series import merged, running_median, runs, total, within
 from ...stages.qc.tow import sideways
-from ..report.rows import Rows
-from .data import SourceLog, seconds
+from ..rows import Rows, seconds
+from .data import SourceLog
 from .findings import Finding, distance, duration, fewest, or_passed
 
 JOINED_S = 300.0  # problems this close together make one stretch

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...schemas.qc import QcConfig
 from ...stages.arrays import Floats, Integers
-from ...stages.qc.channels import median
+from ...stages.intervals import merged, runs
+from ...stages.medians import median
 from ...stages.qc.offsets import HARMLESS, excess_noise, signal_lost, usable_range, usual_noise
-from ...stages.qc.series import merged, runs
 from .data import ReceiverData
 from .findings import Finding, distance, fewest, listed, or_passed, passed
 

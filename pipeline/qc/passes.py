@@ -6,8 +6,8 @@ import numpy as np
 
 from ...schemas.qc import QcConfig
 from ...stages.arrays import Floats, rotation
+from ...stages.intervals import within
 from ...stages.qc.near_source import PassFit, fit_pass
-from ...stages.qc.series import within
 from .data import HORIZONTAL, ReceiverData
 from .findings import Finding, passed
 

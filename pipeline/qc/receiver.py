@@ -7,6 +7,7 @@ import numpy as np
 from ...schemas.qc import QcConfig
 from ...stages.arrays import Floats
 from ...stages.qc.wiring import Miswiring
+from ..errors import IF_RECEIVER_FAILED
 from ..results import Results
 from . import impedance, offsets, passes, record, sensors
 from .data import HORIZONTAL, ReceiverData
@@ -33,10 +34,9 @@ def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAs
     if data.facts["status"] == "pending":
         return ReceiverAssessment()
     if data.facts["status"] == "failed":
-        action = (
-            "Put this right and run again. If the recorder failed, deploy it again before the ship leaves."
+        return ReceiverAssessment(
+            [Finding("processing", "error", data.facts["message"], IF_RECEIVER_FAILED, name)]
         )
-        return ReceiverAssessment([Finding("processing", "error", data.facts["message"], action, name)])
 
     findings: list[Finding] = []
     live: list[str] = list(HORIZONTAL)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...schemas.qc import QcConfig
+from ...stages.intervals import clipped, merged, total
 from ...stages.qc.channels import ChannelNoise, rise_at_passage, silent_channels
-from ...stages.qc.series import clipped, merged, total
-from .data import HORIZONTAL, ReceiverData, seconds
+from ..rows import seconds
+from .data import HORIZONTAL, ReceiverData
 from .findings import Finding, distance, duration, fewest, listed, or_passed, period
 
 PASSAGE_M = 1000.0  # a source this near outshines all noise on any live channel

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...schemas.qc import QcConfig
-from ...stages.qc.channels import ChannelNoise, from_covariance, median, noisy_channels
+from ...stages.medians import median
+from ...stages.qc.channels import ChannelNoise, from_covariance, noisy_channels
 from ...stages.qc.near_source import PassFit
 from ...stages.qc.wiring import Miswiring, Natural, diagnose
 from .data import HORIZONTAL, ReceiverData

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...schemas.qc import QcConfig
 from ...stages.arrays import Floats
-from ...stages.qc.channels import median
-from ...stages.qc.series import merged
+from ...stages.intervals import merged
+from ...stages.medians import median
 from ..results import Results
 from .data import HORIZONTAL, SourceLog
 from .findings import Finding

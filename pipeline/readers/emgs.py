@@ -159,10 +159,11 @@ def _fields(dataset: Any, count: int) -> tuple[Complexes, Floats]:
         order = _text(getattr(_variable(dataset, variable), "emf_fieldtype", " ".join(names))).lower().split()
         return _rows(dataset, variable, count)[..., [order.index(name) for name in names]]
 
-    parts, noise = _rows(dataset, "emf", count), np.hypot(*by_name("emf_noise"))
+    parts, noise_parts = _rows(dataset, "emf", count), by_name("emf_noise")
+    noise = np.hypot(*noise_parts)
     undefined = getattr(emf, "emf_undefined", np.nan)
     good = (np.isfinite(parts) & (parts != undefined)).all(axis=0) & (parts != 0).any(axis=0)
-    good &= (noise > 0) & (by_name("emf_noise")[0] > 0)
+    good &= (noise > 0) & (noise_parts[0] > 0)
     if "emf_mask" in dataset.variables:
         good &= (by_name("emf_mask") > 0).all(axis=0)
 

@@ -18,7 +18,7 @@ from .index import FileIndex, Track, Warn, clock_text
 from .timeline import Timeline
 from .timing import Slip
 
-__all__ = ["FileIndex", "Recording", "scan_file"]
+__all__ = ["FileIndex", "Recording", "index_or_problem", "scan_file"]
 
 Times = TypeVar("Times", float, Floats)
 
@@ -47,6 +47,13 @@ def scan_file(path: Path) -> FileIndex:
             "Copy it from the recorder again, or remove it."
         )
     return FileIndex(path, name, digest.hexdigest(), tracks, tuple(warnings))
+
+
+def index_or_problem(path: Path) -> FileIndex | str:
+    try:
+        return scan_file(path)
+    except InputError as error:
+        return str(error)
 
 
 @dataclass(frozen=True)

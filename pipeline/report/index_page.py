@@ -9,6 +9,7 @@ from ...schemas.manifest import StageRecord
 from ..pages import assets, render
 from ..pages.figures import Figure
 from ..results import Results
+from ..rows import Rows
 from .figures.chart import map_figure
 from .figures.noise import noise_figures, reach_figure, resistivity_figure, spectra_figures
 from .figures.sections import typical_fields
@@ -16,7 +17,6 @@ from .figures.source import current_figure
 from .labels import page_of
 from .line_page import line_pictures
 from .lines import find_lines
-from .rows import Rows
 from .summary import CLEAR_OF_NOISE, Summary
 from .verdicts import SIGNS, Verdict, news, read_findings, survey_verdicts, with_warnings
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..pages.figures import Figure
+from ..rows import Rows, seconds
 from .figures.sections import Reference, aperture_sections, field_sections
 from .figures.source import current_figure, geometry_figure
 from .labels import duration
 from .lines import Line
-from .rows import Rows
-from .series import seconds
 from .summary import Summary
 from .verdicts import Verdict
 

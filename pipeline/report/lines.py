@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...stages.arrays import Complexes
-from .rows import Rows
+from ..rows import Rows
 from .summary import Summary
 
 
@@ -43,7 +43,7 @@ class Line:
 
 
 def find_lines(navigation: Rows, summaries: Iterable[Summary]) -> dict[str, Line]:
-    """From the source's log; already stacked data have none, and their stacks' positions serve."""
+    """From the source's log, or for a line that it lacks, from the stacks' positions."""
     lines = {name: Line(name, rows) for name, rows in navigation.by("line") if name}
     tracks: dict[str, list[Rows]] = {}
     for summary in summaries:

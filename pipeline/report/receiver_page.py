@@ -8,11 +8,11 @@ import numpy as np
 
 from ..pages import render
 from ..results import Results
+from ..rows import Rows
 from .figures.impedance import impedance_figure
 from .figures.offsets import offset_plots
 from .figures.record import mask_counts, overview_figure, range_figures, spectra_figure, spectrogram_figures
 from .labels import METHODS, duration, hertz, in_order, page_of
-from .rows import Rows
 from .summary import Summary, summarise
 from .verdicts import SIGNS, read_findings, receiver_verdict
 

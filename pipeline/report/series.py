@@ -3,10 +3,7 @@
 import numpy as np
 
 from ...stages.arrays import Floats, Integers
-
-
-def seconds(time: np.ndarray) -> Floats:
-    return (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+from ..rows import seconds
 
 
 def instants(time_s: Floats) -> np.ndarray:
@@ -16,15 +13,6 @@ def instants(time_s: Floats) -> np.ndarray:
 def log10(values: Floats) -> Floats:
     """NaN where there is no logarithm."""
     return np.log10(np.where((values > 0) & np.isfinite(values), values, np.nan))
-
-
-def median(values: Floats, axis: int = 0) -> Floats:
-    """Of the values that are not NaN; NaN, and no warning, where there are none."""
-    if values.shape[axis] == 0:
-        return np.full(np.delete(values.shape, axis), np.nan)
-    count = (~np.isnan(values)).sum(axis, keepdims=True)
-    middle = np.concatenate([(count - 1) // 2, count // 2], axis)
-    return np.take_along_axis(np.sort(values, axis), middle, axis).mean(axis)
 
 
 def cell_means(row: Integers, column: Integers, values: Floats, shape: tuple[int, int]) -> Floats:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...stages.arrays import Floats, Integers
+from ..rows import Rows
 from .labels import RAW
-from .rows import Rows
 from .series import cell_means, log10
 
 NODE_M = 200.0  # profiles are sampled at multiples of this offset

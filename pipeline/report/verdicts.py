@@ -7,15 +7,15 @@ from datetime import datetime
 from functools import cached_property
 
 from ...schemas.manifest import PreviousRun
+from ..errors import IF_RECEIVER_FAILED
 from ..results import Results
+from ..rows import Rows
 from .labels import page_of
-from .rows import Rows
 
 # Worst first, each with the sign that goes with its colour.
 SIGNS = {"failed": "✖", "check": "▲", "pending": "○", "good": "✔"}
 _GRADES = {"error": "failed", "warning": "check", "ok": "good"}
 _RUN = "run"  # in place of a check's name, for the run's own messages, which hold their remedy
-_IF_FAILED = "Put this right and run again. If the recorder failed, deploy it again before the ship leaves."
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,9 @@ def receiver_verdict(name: str, status: str, message: str, findings: list[Findin
     unsaid = [text for text in message.splitlines() if text not in said]
     if not unsaid and not said:
         unsaid = [f"The run gave it the status {status}."]
-    own = [Finding(name, "", _RUN, severity, text, _IF_FAILED * (status == "failed")) for text in unsaid]
+    own = [
+        Finding(name, "", _RUN, severity, text, IF_RECEIVER_FAILED * (status == "failed")) for text in unsaid
+    ]
     return replace(verdict, findings=own + findings)
 
 

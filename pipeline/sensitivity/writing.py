@@ -25,13 +25,10 @@ def write_study(path: Path, out: Path) -> dict[str, pd.DataFrame]:
     cases = list_cases(study, path)
     tables = study_tables(study, cases)
     files = {PAGE: study_page(path.name, study, cases, tables), **assets()}
-    folder = OutputFolder(out)
-    folder.refuse_foreign([*files, *tables, *(f"{name}/{WHOLE_TABLE}" for name in tables)])
-    with folder:
-        for name, frame in tables.items():
-            folder.replace_folder(name, {WHOLE_TABLE: to_parquet(to_arrow(STUDY_TABLES[name], frame))})
-        for name, content in files.items():
-            folder.write(name, content)
+    folders = {
+        name: {WHOLE_TABLE: to_parquet(to_arrow(STUDY_TABLES[name], frame))} for name, frame in tables.items()
+    }
+    OutputFolder(out).write_all(folders, files)
     return tables
 
 

@@ -32,12 +32,9 @@ def simulate(folder: str | PathLike[str], scenario: Scenario | None = None) -> P
         "config.toml": survey_files.config_toml(world),
         "survey.toml": survey_files.survey_toml(scenario),
     }
-    out = OutputFolder(folder)
-    out.refuse_foreign([*files, *folders, *(f"{name}/{file}" for name in folders for file in folders[name])])
-    version = uuid.uuid4().hex
-    with out:
-        for name, makers in folders.items():
-            out.replace_folder(name, {file: Lazy(version, make) for file, make in makers.items()})
-        for name, content in files.items():
-            out.write(name, content)
+    out, version = OutputFolder(folder), uuid.uuid4().hex
+    lazy = {
+        name: {file: Lazy(version, make) for file, make in makers.items()} for name, makers in folders.items()
+    }
+    out.write_all(lazy, files)
     return out.path / "survey.toml"

@@ -1,6 +1,6 @@
 """What the steps pass to each other."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -85,14 +85,14 @@ class Summary:
         return name, data
 
 
-def overlap(intervals: Floats, start_s: float, stop_s: float) -> Floats:
-    """The parts of (intervals, 2) that lie in a window."""
-    clipped = np.clip(intervals, start_s, stop_s)
-    return clipped[clipped[:, 1] > clipped[:, 0]]
-
-
-def shared_time(first: Floats, second: Floats) -> Floats:
-    """The parts that two sets of (intervals, 2) have in common."""
-    if len(first) > len(second):
-        first, second = second, first
-    return np.concatenate([np.zeros((0, 2)), *(overlap(second, *interval) for interval in first)])
+def chunk_shares(chunks: Iterable[Chunk], numbers: range, grid: Grid) -> Iterator[tuple[Chunk, slice, slice]]:
+    """Each chunk that holds some of these segments, with their places among `numbers` and among its own."""
+    for chunk in chunks:
+        own = grid.segments(chunk.start_s, chunk.stop_s)
+        first, stop = max(own.start, numbers.start), min(own.stop, numbers.stop)
+        if first < stop:
+            yield (
+                chunk,
+                slice(first - numbers.start, stop - numbers.start),
+                slice(first - own.start, stop - own.start),
+            )

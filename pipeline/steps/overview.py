@@ -1,5 +1,6 @@
 """The tables that describe a receiver's raw record: masks, overview and spectrogram."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ...schemas.tables import TABLES
 from ...stages.arrays import Floats
+from ...stages.intervals import merged
 from ...stages.sensors import Sensor
 from ..parquet import ParquetBuilder
 from ..storage.graph import Parts
@@ -60,15 +62,14 @@ def overview(
 
 def _masks(stored: Sequence[dict[str, Any]], component: str) -> list[tuple[float, float, str]]:
     """One row for a mask that several chunks saw."""
-    merged: list[tuple[float, float, str]] = []
-    for reason, start_s, stop_s in sorted(
-        (m.reason, m.start_s, m.stop_s) for one in stored for m in one["masks"][component]
-    ):
-        if merged and merged[-1][2] == reason and start_s <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(merged[-1][1], stop_s), reason
-        else:
-            merged.append((start_s, stop_s, reason))
-    return merged
+    by_reason = defaultdict(list)
+    for mask in (mask for one in stored for mask in one["masks"][component]):
+        by_reason[mask.reason].append((mask.start_s, mask.stop_s))
+    return [
+        (start_s, stop_s, reason)
+        for reason, spans in by_reason.items()
+        for start_s, stop_s in merged(np.array(spans)).tolist()
+    ]
 
 
 def _gaps(spans_s: Floats, first_s: float, last_s: float) -> list[tuple[float, float, str]]:

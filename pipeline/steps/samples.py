@@ -11,8 +11,7 @@ from ...stages.timeseries.levels import Level, to_levels
 from ...stages.timeseries.masks import decide_masks, inspect, repair
 from ...stages.timeseries.overview import spectrogram, summarise
 from ...stages.timeseries.segments import transform_segments
-from ..errors import InputError
-from ..readers.recording import scan_file
+from ..readers.recording import index_or_problem
 from ..storage.graph import Parts
 from .common import Excerpt, Grid
 
@@ -21,10 +20,7 @@ OVERVIEW_BINS = 32  # in a chunk; the spectrogram has half as many
 
 def scan(path: Path, stamp: tuple[int, ...]) -> Parts:
     """A file's index, or why it has none. `stamp` changes when the file does."""
-    try:
-        yield "value", scan_file(path)
-    except InputError as error:
-        yield "value", str(error)
+    yield "value", index_or_problem(path)
 
 
 def samples(

@@ -13,7 +13,7 @@ from ...stages.sensors import Sensor, dead_sensors
 from ...stages.stacks import COMPONENTS, Geometry, Stacks
 from ..storage.cache import Entry
 from ..storage.graph import Parts
-from .common import Chunk, Grid, Summary
+from .common import Chunk, Grid, Summary, chunk_shares
 from .impedance import Found
 from .samples import component_count
 from .tows import Block
@@ -49,14 +49,9 @@ def stack(
             continue
         block: Block = tows.load(f"block {number}")
         counts = np.full((2, *block.moment.shape, component_count(calibration)), np.nan, complex)
-        for chunk in chunks:
-            own = segments.segments(chunk.start_s, chunk.stop_s)
-            first, stop = (
-                max(own.start, block.first_segment),
-                min(own.stop, block.first_segment + len(block.moment)),
-            )
-            target = slice(first - block.first_segment, max(stop, first) - block.first_segment)
-            counts[:, target] = load(chunk)[:, first - own.start : max(stop, first) - own.start]
+        numbers = range(block.first_segment, block.first_segment + len(block.moment))
+        for chunk, wanted, stored in chunk_shares(chunks, numbers, segments):
+            counts[:, wanted] = load(chunk)[:, stored]
         one, both = _stack_block(block, counts, calibration, segments, slope)
         rows = np.flatnonzero(np.isfinite(one.values).any((1, 2)))
         geometry = _geometry(receiver, block, segments)

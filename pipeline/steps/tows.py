@@ -11,7 +11,7 @@ from ...stages.source import steady_segments, waveform_harmonics
 from ...stages.stacking import FEWEST_SEGMENTS
 from ..storage.graph import Parts
 from ..survey.model import Waveform
-from .common import Chunk, Grid, Summary
+from .common import Chunk, Grid, Summary, chunk_shares
 
 BLOCK_STACKS = 96  # stacked at a time, so that a long line costs no more memory than a short one
 
@@ -97,14 +97,8 @@ def _nominal(waveform: Waveform, log: Navigation, time_s: Floats, grid: Grid) ->
 
 def _measured(chunks: Sequence[Chunk], numbers: range, grid: Grid) -> Complexes:
     counts = np.full((len(numbers), len(grid.harmonics)), np.nan, complex)
-    for chunk in chunks:
-        own = grid.segments(chunk.start_s, chunk.stop_s)
-        first, stop = max(own.start, numbers.start), min(own.stop, numbers.stop)
-        if first < stop:
-            stored = chunk.entry.load("value")
-            counts[first - numbers.start : stop - numbers.start] = stored[
-                first - own.start : stop - own.start
-            ]
+    for chunk, wanted, stored in chunk_shares(chunks, numbers, grid):
+        counts[wanted] = chunk.entry.load("value")[stored]
     return counts
 
 

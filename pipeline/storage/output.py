@@ -137,6 +137,19 @@ class OutputFolder:
         self._owned |= {file: self._stamp(file, content.version) for file, content in wanted.items()}
         self._write_ledger()
 
+    def write_all(
+        self, folders: Mapping[str, Mapping[str, bytes | Lazy]], files: Mapping[str, bytes]
+    ) -> None:
+        """Takes the lock itself. Writes nothing if someone else's file is in the way of any."""
+        self.refuse_foreign(
+            [*files, *folders, *(f"{name}/{file}" for name in folders for file in folders[name])]
+        )
+        with self:
+            for name, content in folders.items():
+                self.replace_folder(name, content)
+            for name, data in files.items():
+                self.write(name, data)
+
     def _inside(self, name: str) -> Path:
         if PurePosixPath(name).is_absolute() or ".." in PurePosixPath(name).parts or "\\" in name:
             raise ValueError(f"{name!r} leads outside {self.path}")

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from ...stages.arrays import Floats, Integers, Strings
 from ..errors import InputError
 from .tables.columns import Column, Layout
-from .tables.numbers import Marks, any_match, parse_number
+from .tables.numbers import Marks, any_match, numpy_view, parse_number, with_points
 from .tables.rows import (
     MAX_PROBLEMS,
     Cells,
@@ -156,7 +156,7 @@ def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: 
     marks, style = Marks(of_kind("number")), DateStyle(of_kind("time"))
     plain = _all_numbers(cells, _plain_numbers)
     if not plain and not any(any_match(texts, ".") for texts in marks.columns) and marks.shows(","):
-        plain = _all_numbers(cells, lambda chunk: _plain_numbers(_with_points(chunk)))
+        plain = _all_numbers(cells, lambda chunk: _plain_numbers(with_points(chunk)))
     values: dict[str, np.ndarray] = {}
     sound = np.ones(len(cells.lines), bool)
     problems, warnings = list(cells.problems), header.warnings + cells.warnings
@@ -195,14 +195,9 @@ def _convert(path: Path, layout: Layout, header: Header, cells: Cells, assumed: 
     return table
 
 
-def _view(array: pa.Array, dtype: type) -> np.ndarray:
-    """Of an array without nulls. `to_numpy` would import pandas, which takes longer than a small table."""
-    return np.frombuffer(array.buffers()[1], dtype)[array.offset : array.offset + len(array)]
-
-
 def _plain_numbers(chunk: pa.Array) -> Floats | None:
     with suppress(pa.ArrowInvalid):
-        return _view(chunk.cast(pa.float64()), np.float64)
+        return numpy_view(chunk.cast(pa.float64()), np.float64)
     return None
 
 
@@ -217,23 +212,21 @@ def _all_numbers(cells: Cells, convert: Callable[[pa.Array], Floats | None]) -> 
     return found
 
 
-def _with_points(chunk: pa.Array) -> pa.Array:
-    return pc.call_function("replace_substring", [chunk], pc.ReplaceSubstringOptions(",", "."))
-
-
 def _marked_numbers(chunk: pa.Array, marks: Marks) -> Floats | None:
     """For a table in which 1.234 is not sure to be a little over one."""
     if "," in marks.decimal and any_match(chunk, "."):
         return None
     if marks.decimal == {","}:
-        chunk = _with_points(chunk)
+        chunk = with_points(chunk)
     return _plain_numbers(pc.call_function("utf8_trim_whitespace", [chunk]))
 
 
 def _iso_times(chunk: pa.Array, style: DateStyle) -> Floats | None:
     for zone in ("UTC", None):
         with suppress(pa.ArrowInvalid):
-            seconds, nanoseconds = np.divmod(_view(chunk.cast(pa.timestamp("ns", zone)), np.int64), 10**9)
+            seconds, nanoseconds = np.divmod(
+                numpy_view(chunk.cast(pa.timestamp("ns", zone)), np.int64), 10**9
+            )
             return seconds + nanoseconds / 1e9 if zone or not style.has_offsets else None
     return None
 
@@ -284,7 +277,7 @@ def _spreadsheet_error(cell: str) -> str | None:
 
 def _texts(texts: pa.ChunkedArray, column: Column, assumed: bool, faults: Faults) -> Strings:
     coded = pa.concat_arrays(texts.chunks).dictionary_encode()
-    indices, words = _view(coded.indices, np.int32), []
+    indices, words = numpy_view(coded.indices, np.int32), []
     for index, cell in enumerate(coded.dictionary.to_pylist()):
         word = unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\xa0", " ").strip()
         fault = _spreadsheet_error(word)

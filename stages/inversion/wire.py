@@ -1,6 +1,6 @@
 """The source of each stack as point dipoles along a straight wire, placed in a flat sea."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,9 +23,6 @@ class Dipoles:
     radial: Floats  # the moment towards the receiver, ...
     tangential: Floats  # ... 90 degrees clockwise from that, ...
     vertical: Floats  # ... and down
-
-    def take(self, which: slice) -> "Dipoles":
-        return Dipoles(*(getattr(self, field.name)[which] for field in fields(self)))
 
 
 def lift_m(geometry: Geometry, length_m: float) -> Floats:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..medians import upper_median
 from ..timeseries.kernels import window_products
 from .spectra import BINS, WINDOW, power
 
@@ -76,7 +77,7 @@ def _band(spectra: Complexes, frequency_hz: Floats, step_hz: float) -> Band | No
     products = window_products(spectra, np.array([*pairs, (0, 0), (1, 1)]))
     e_power, products = products[-2:, 0], products[:-2].reshape(len(references), 6, 2, 2, windows)
     r_power = products[:, 4, 0, 0] + products[:, 5, 1, 0]
-    usual = np.array([_median(one[one > 0]) for one in r_power])
+    usual = np.array([upper_median(one[one > 0]) for one in r_power])
     if not usual[0] > 0:
         return None
     # Each reference is scaled to the size of H, and distrusted where it is loud while H is not.
@@ -116,7 +117,7 @@ def _robust_weights(ee: Floats, eh: Floats, hh: Floats, h_power: Floats) -> tupl
     """Each window's weight and residual power, from its products as `window_products` lays them out."""
     eh, hh = eh.reshape(4, -1), hh.reshape(8, -1)
     # At first no window may count for more than a usual one, or a spike in H would drag Z to zero.
-    weight = 1 / np.maximum(np.maximum(h_power, ee / (_median(ee) + 1e-300)), 1)
+    weight = 1 / np.maximum(np.maximum(h_power, ee / (upper_median(ee) + 1e-300)), 1)
     residual = ee
     for _ in range(3):
         auto = (hh @ weight).view(complex).reshape(2, 2)
@@ -124,13 +125,8 @@ def _robust_weights(ee: Floats, eh: Floats, hh: Floats, h_power: Floats) -> tupl
         explained = 2 * z.view(float) @ eh - np.outer(z.conj(), z).view(float).ravel() @ hh
         # The floor is the rounding of single precision, so that data without noise still have a scale.
         residual = np.maximum(ee - explained, 1e-12 * ee)
-        weight = _outlier_weight(residual / (_median(residual) + 1e-300))
+        weight = _outlier_weight(residual / (upper_median(residual) + 1e-300))
     return weight, residual
-
-
-def _median(values: Floats) -> float:
-    """The upper one, at a fifth of the cost of numpy's."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else np.nan
 
 
 def _outlier_weight(ratio: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from ..arrays import MU_0, Booleans, Complexes, Floats
+from ..medians import upper_median
 from ..stacks import EX, EY, HX, HY, Geometry, Stacks
 from .tensor import Impedance
 
@@ -183,7 +184,7 @@ def _mean(airwave: _Airwave, which: Booleans) -> _Mean:
     z = _median(e) / _median(h)
     variance = e_variance + abs(z) ** 2 * h_variance
     misfit = (np.abs(e - z * h) ** 2 / variance).real
-    scale = max(_middle(misfit) / np.log(2), 1.0)
+    scale = max(upper_median(misfit) / np.log(2), 1.0)
     weights = np.where(misfit <= OUTLIER**2 * scale, 1 / variance, 0)
     weights /= weights.sum()
     mean_e, mean_h = complex(weights @ e), complex(weights @ h)
@@ -193,9 +194,4 @@ def _mean(airwave: _Airwave, which: Booleans) -> _Mean:
 
 
 def _median(values: Complexes) -> complex:
-    return complex(_middle(values.real), _middle(values.imag)) or complex(values[0])
-
-
-def _middle(values: Floats) -> float:
-    """A median, at a fraction of `np.median`'s cost for short arrays."""
-    return float(np.sort(values)[len(values) // 2])
+    return complex(upper_median(values.real), upper_median(values.imag)) or complex(values[0])

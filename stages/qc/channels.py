@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..medians import median
 
 PARTNER = np.array([1, 0, 3, 2])  # of ex, ey, hx, hy: the other axis of the same field
 PAIRED = np.array([3, 2, 1, 0])  # the channel that sees the same plane wave
@@ -34,17 +35,6 @@ def from_covariance(covariance: Complexes) -> ChannelNoise:
     level = np.prod(np.nan_to_num(size, nan=1), axis=-1) ** 0.5
     cross = (covariance / level[..., None, None]).mean(0)
     return ChannelNoise(median(size), median(np.where(np.isnan(size), np.nan, share)), cross)
-
-
-def median(values: Floats, axis: int = 0) -> Floats:
-    """Of the numbers that are not NaN; NaN, without a warning, where there are none."""
-    if values.shape[axis] == 0:
-        return np.full(np.delete(values.shape, axis), np.nan)
-    ordered, count = np.sort(values, axis), np.expand_dims((~np.isnan(values)).sum(axis), axis)
-    low, high = (
-        np.take_along_axis(ordered, np.maximum(place, 0), axis) for place in ((count - 1) // 2, count // 2)
-    )
-    return np.squeeze(low + high, axis) / 2
 
 
 def noisy_channels(

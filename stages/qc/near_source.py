@@ -11,8 +11,8 @@ from itertools import islice
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..medians import median
 from ..stacks import Geometry
-from .channels import median
 from .pass_model import LAYERS, PassModel, towards_receiver
 
 FARTHEST_PASS_M = 2000.0

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..arrays import Booleans, Floats
-from .channels import median
-from .series import running_median
+from ..medians import median, running_median, upper_median
 
 SMOOTHED_STACKS = 7
 HARMLESS = 0.01  # noise up to this share of the field is lost among its other errors
@@ -19,8 +18,7 @@ def usable_range(
     A running median keeps chance peaks of the noise out.
     """
     usable = np.flatnonzero(running_median(size / np.maximum(noise, 1e-300), SMOOTHED_STACKS) >= least_snr)
-    far = np.sort(noise[-max(len(noise) // 3, 1) :])
-    far_noise = float(far[len(far) // 2])
+    far_noise = upper_median(noise[-max(len(noise) // 3, 1) :])
     nearest, farthest = range_m[usable[[0, -1]]].tolist() if len(usable) else (np.nan, np.nan)
     return nearest, farthest, far_noise
 

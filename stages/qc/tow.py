@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Complexes, Floats
-from .series import running_median
+from ..medians import running_median
 
 
 def jumps(time_s: Floats, position_m: Complexes, depth_m: Floats) -> Floats:

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.ndimage import median_filter
 
-from seastack.stages.qc.channels import from_covariance, median
+from seastack.stages.intervals import merged, total
+from seastack.stages.medians import median, running_median
+from seastack.stages.qc.channels import from_covariance
 from seastack.stages.qc.offsets import signal_lost, usable_range
-from seastack.stages.qc.series import merged, running_median, total
 from seastack.stages.qc.tow import jumps, sideways
 
 

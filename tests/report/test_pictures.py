@@ -14,9 +14,10 @@ from seastack.pipeline.report.figures.record import overview_figure, spectrogram
 from seastack.pipeline.report.figures.sections import aperture_sections, field_sections, typical_fields
 from seastack.pipeline.report.figures.source import geometry_figure
 from seastack.pipeline.report.lines import Line, find_lines
-from seastack.pipeline.report.rows import Rows
-from seastack.pipeline.report.series import extremes, instants, median, over_time, seconds
+from seastack.pipeline.report.series import extremes, instants, over_time
+from seastack.pipeline.rows import Rows, seconds
 from seastack.schemas.tables import TABLES
+from seastack.stages.medians import median
 from support.made_up_runs import CLEANED_NOISE, RAW_NOISE, START_S, TURN_S, MadeUpRun
 
 

@@ -13,7 +13,7 @@ import pyarrow.csv
 from ....stages.arrays import Floats, Integers
 from ...errors import InputError
 from ...survey.tables.columns import Column
-from ...survey.tables.numbers import Marks, any_match, parse_number
+from ...survey.tables.numbers import Marks, any_match, numpy_view, parse_number, with_points
 from ...survey.tables.times import DateStyle, parse_time
 from ...survey.text_files import shown
 from ._text_layout import LINE_END, Layout, cells_of
@@ -140,7 +140,7 @@ class Block:
         if self.has_commas and not any_mark and "," in self.marks.decimal and any_match(cells, "."):
             return None
         if self.has_commas and (any_mark or self.marks.decimal == {","}):
-            cells = pc.call_function("replace_substring", [cells], pc.ReplaceSubstringOptions(",", "."))
+            cells = with_points(cells)
         with suppress(pa.ArrowInvalid):
             return _array(cells.cast(pa.float64()), np.float64)
         return None
@@ -158,10 +158,5 @@ class Block:
 
 
 def _array(cells: pa.ChunkedArray, dtype: type) -> np.ndarray:
-    """Of cells without nulls. `to_numpy` would import pandas."""
-    parts = [
-        np.frombuffer(part.buffers()[1], dtype)[part.offset :][: len(part)]
-        for part in cells.chunks
-        if len(part)
-    ]
+    parts = [numpy_view(part, dtype) for part in cells.chunks if len(part)]
     return np.concatenate([np.zeros(0, dtype), *parts])

@@ -8,8 +8,8 @@ import numpy as np
 from ....stages.arrays import Complexes
 from ...pages import axis, figure, packed
 from ...pages.figures import Figure
+from ...rows import Rows
 from ..lines import Line
-from ..rows import Rows
 from ..series import extremes
 from ..verdicts import SIGNS, Verdict
 

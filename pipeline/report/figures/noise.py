@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ....stages.arrays import Floats
+from ....stages.medians import median
 from ....stages.stacks import COMPONENTS
 from ...pages import axis, figure
 from ...pages.figures import SERIES_COLOURS, Figure
+from ...rows import Rows
 from ..labels import DENSITY_UNITS, FIELD_UNITS, METHODS, RAW, method_colour
-from ..rows import Rows
-from ..series import cell_means, log10, median
+from ..series import cell_means, log10
 from ..summary import BANDS_A_DECADE, Summary
 from .scales import log_heatmap
 

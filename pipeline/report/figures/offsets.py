@@ -10,8 +10,8 @@ from ....stages.stacks import COMPONENTS
 from ...pages import packed
 from ...pages.figures import to_json
 from ...parquet import file_stem
+from ...rows import Rows
 from ..labels import FIELD_UNITS, METHODS, RAW, hertz, in_order, method_colour
-from ..rows import Rows
 from ..series import log10
 
 # Points, of 11 bytes each.

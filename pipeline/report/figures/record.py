@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from ....stages.arrays import Floats
-from ....stages.navigation import Navigation
+from ....stages.intervals import merged
+from ....stages.navigation import gaps_after
 from ....stages.stacks import COMPONENTS
 from ...pages import axis, colour, figure
 from ...pages.figures import Figure
+from ...rows import Rows, seconds
 from ..labels import DENSITY_UNITS, duration
-from ..rows import Rows
-from ..series import cell_means, extremes, instants, log10, over_time, seconds
+from ..series import cell_means, extremes, instants, log10, over_time
 from .scales import log_heatmap
 
 REASONS = {
@@ -43,12 +44,12 @@ def overview_figure(overview: Rows, masks: Rows, navigation: Rows) -> Figure | N
     for reason, of_reason in masks.by("reason"):
         start, end, lane = [], [], []
         for sensor, rows in of_reason.by("component"):
-            joined = _joined(seconds(rows["start"]), seconds(rows["end"]), np.ptp(span) / MOST_MARKS)
-            start, end, lane = (
-                [*start, *joined[0]],
-                [*end, *joined[1]],
-                lane + [sensor.title()] * len(joined[0]),
-            )
+            spans = np.stack([seconds(rows["start"]), seconds(rows["end"])], 1)
+            if len(spans) > MOST_MARKS:
+                spans = merged(spans, np.ptp(span) / MOST_MARKS)
+            start.extend(spans[:, 0])
+            end.extend(spans[:, 1])
+            lane += [sensor.title()] * len(spans)
         ink = "var(--faint)" if reason == "spike" else "var(--failed)" if reason != "step" else "var(--check)"
         bars = _bars(np.array(start), np.array(end), lane, f"Masked: {reason}", ink, 3)
         marker = {"symbol": REASONS.get(reason, "cross"), "size": 6, "color": ink}
@@ -154,7 +155,7 @@ def _source_lane(navigation: Rows, span: Floats) -> list[dict[str, Any]]:
         return []
     time = seconds(navigation["time"])
     line, names = navigation.codes("line")
-    gap = Navigation(time, *[time] * 7).gap_after  # pyright: ignore[reportArgumentType]
+    gap = gaps_after(time)
     on = navigation["current_a"] != 0
     # For each step between rows: its line, or -1 where the source is off or nothing is known.
     state = np.where(on[1:] & on[:-1] & ~gap, line[:-1], -1)
@@ -175,16 +176,6 @@ def _bars(start: Floats, end: Floats, lanes: list[str], name: str, ink: str, wid
         "mode": "lines",
         "line": {"color": ink, "width": width},
     }
-
-
-def _joined(start: Floats, end: Floats, apart_s: float) -> tuple[Floats, Floats]:
-    """Stretches as they are, or, where there are too many to draw, joined unless this far apart."""
-    if len(start) <= MOST_MARKS:
-        return start, end
-    order = np.argsort(start)
-    start, end = start[order], np.maximum.accumulate(end[order])
-    split = start[1:] - end[:-1] > apart_s
-    return start[np.append(True, split)], end[np.append(split, True)]
 
 
 def _frequency_cells(values: Floats) -> tuple[np.ndarray, Floats]:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ....stages.arrays import Complexes, Floats, wrap_degrees
+from ....stages.medians import median
 from ...pages import axis, figure
 from ...pages.figures import Figure
 from ..labels import METHODS, RAW, hertz
 from ..lines import Line
-from ..series import cell_means, median
+from ..series import cell_means
 from ..summary import NODE_M, Profile
 from .scales import DIVERGING, log_heatmap
 

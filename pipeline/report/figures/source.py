@@ -7,8 +7,8 @@ import numpy as np
 from ....stages.arrays import wrap_degrees
 from ...pages import axis, colour, figure
 from ...pages.figures import Figure
+from ...rows import Rows
 from ..lines import Line
-from ..rows import Rows
 from ..series import over_time
 from ..verdicts import Finding
 

@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -118,3 +119,12 @@ def _coordinate(text: str, column: Column) -> float | None:
     if max(parts[1:]) >= 60:
         raise ValueError("has 60 or more minutes or seconds. Write decimal degrees.")
     return (-1 if match[1] else sign) * sum(part / 60**power for power, part in enumerate(parts))
+
+
+def numpy_view(array: pa.Array, dtype: type) -> np.ndarray:
+    """Of an array without nulls. `to_numpy` would import pandas, which takes longer than a small table."""
+    return np.frombuffer(array.buffers()[1], dtype)[array.offset : array.offset + len(array)]
+
+
+def with_points(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+    return pc.call_function("replace_substring", [cells], pc.ReplaceSubstringOptions(",", "."))

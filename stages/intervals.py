@@ -1,17 +1,8 @@
-"""Running medians, and stretches of time."""
+"""Stretches of time, as arrays (intervals, 2) of starts and stops."""
 
 import numpy as np
 
-from ..arrays import Booleans, Floats, Integers
-
-
-def running_median(values: Floats, width: int) -> Floats:
-    """Along the first axis, over an odd width. The ends are mirrored; NaN counts as the largest value."""
-    if len(values) == 0:
-        return values
-    last = len(values) - 1
-    window = last - abs(last - abs(np.arange(len(values))[:, None] + np.arange(width) - width // 2))
-    return np.sort(values[np.maximum(window, 0)], axis=1)[:, width // 2]
+from .arrays import Booleans, Floats, Integers
 
 
 def runs(flags: Booleans) -> Integers:
@@ -44,3 +35,10 @@ def within(time_s: Floats, intervals: Floats, margin_s: float) -> Booleans:
     """Which times lie in an interval, or this near to one."""
     after, before = time_s[:, None] > intervals[:, 0] - margin_s, time_s[:, None] < intervals[:, 1] + margin_s
     return (after & before).sum(1) > 0
+
+
+def shared_time(first: Floats, second: Floats) -> Floats:
+    """The parts that two sets of (intervals, 2) have in common."""
+    if len(first) > len(second):
+        first, second = second, first
+    return np.concatenate([np.zeros((0, 2)), *(clipped(second, *interval) for interval in first)])

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...schemas.tables import TABLES
-from ...stages.arrays import Integers
-from ..results import WHOLE_TABLE, Results, part_name, read_arrow
+from ..schemas.tables import TABLES
+from ..stages.arrays import Floats, Integers
+from .results import WHOLE_TABLE, Results, part_name, read_arrow
 
 
 @dataclass(frozen=True)
@@ -90,3 +90,8 @@ def _coded(column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
             index = chunk.indices.fill_null(-1) if chunk.null_count else chunk.indices
             codes.append(place[index.to_numpy()])
     return np.concatenate(codes), np.array(list(places), object)
+
+
+def seconds(time: np.ndarray) -> Floats:
+    """UTC seconds since 1970."""
+    return (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
