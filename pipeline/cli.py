@@ -10,6 +10,7 @@ from importlib import import_module
 
 import click
 
+from .engine.memory import reuse_freed_memory
 from .errors import InputError, printable
 
 COMMANDS = (
@@ -69,6 +70,7 @@ def main() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make many objects and no garbage. Searching them for some would cost a short run a tenth.
     gc.set_threshold(100_000)
+    reuse_freed_memory()
     _print_any_text()
     try:
         cli(prog_name="seastack")

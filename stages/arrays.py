@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Complexes = NDArray[np.complexfloating]
 Integers = NDArray[np.integer]
+Counts = NDArray[np.floating | np.int32]  # a recorder's samples; floats may be NaN, where one is missing
 Booleans = NDArray[np.bool_]
 Strings = NDArray[np.str_]
 

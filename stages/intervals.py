@@ -12,6 +12,15 @@ def runs(flags: Booleans) -> Integers:
     )
 
 
+def widened(flags: Booleans, reach: int) -> Booleans:
+    """Also true within `reach` places of a true flag."""
+    out = flags.copy()
+    for shift in range(1, reach + 1):
+        out[shift:] |= flags[:-shift]
+        out[:-shift] |= flags[shift:]
+    return out
+
+
 def merged(intervals: Floats, within: float = 0.0) -> Floats:
     """(intervals, 2) in order, with those joined that overlap or come this near."""
     if len(intervals) == 0:

@@ -28,3 +28,9 @@ def median(values: Floats, axis: int = 0) -> Floats:
 def upper_median(values: Floats) -> float:
     """The upper of two middle values, at a fifth of the cost of numpy's median."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else np.nan
+
+
+def median_of_sorted(values: Floats) -> Floats:
+    """Along the last axis. Sorting first is several times as fast as numpy's median."""
+    count = values.shape[-1]
+    return (values[..., (count - 1) // 2] + values[..., count // 2]) / 2

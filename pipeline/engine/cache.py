@@ -57,6 +57,18 @@ class Part(Generic[T]):
         return Part(lambda: value)
 
 
+class _Joiner(pickle.Unpickler):
+    """Reads an entry's last pickle, and leaves each of its parts on the disk."""
+
+    def __init__(self, read: Callable[[Span | None], bytes]) -> None:
+        super().__init__(io.BytesIO(read(None)))
+        self._read = read
+
+    def persistent_load(self, pid: Span) -> Part[Any]:
+        read = self._read
+        return Part(lambda: pickle.loads(read(pid)))
+
+
 @dataclass(frozen=True)
 class Entry(Generic[T]):
     path: Path
@@ -94,14 +106,7 @@ class Entry(Generic[T]):
             file.write(data + _FOOTER.pack(len(data), self._index_checksum(data)))
 
     def load(self) -> T:
-        def part(span: Span) -> Part[Any]:
-            return Part(lambda: pickle.loads(self._read(span)))
-
-        class Joiner(pickle.Unpickler):
-            def persistent_load(self, pid: Span) -> Part[Any]:
-                return part(pid)
-
-        return Joiner(io.BytesIO(self._read())).load()
+        return _Joiner(self._read).load()
 
     def _read(self, span: Span | None = None) -> bytes:
         """By default the last pickle."""

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from .cluster import Cluster
+from .memory import reuse_freed_memory
 
 T = TypeVar("T")
 MOST_ON_WINDOWS = 61  # it can wait for no more processes at once
@@ -109,6 +110,7 @@ def _on_one_thread(function: Callable[..., T], *job: Any) -> T:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers itself
+    reuse_freed_memory()
     threading.Thread(target=_die_with_parent, daemon=True).start()
 
 

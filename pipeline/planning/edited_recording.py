@@ -62,20 +62,29 @@ class EditedRecording(Recording):
         raw = [Recording.signature(self, start_s + shift_s, stop_s + shift_s) for shift_s in shifts_s]
         return fingerprint([pieces, raw])
 
-    def read(self, code: str, start_s: float, stop_s: float, warn: Callable[[str], None]) -> list[Run]:
+    def read(
+        self,
+        code: str,
+        start_s: float,
+        stop_s: float,
+        warn: Callable[[str], None],
+        keep_integers: bool = False,
+    ) -> list[Run]:
         runs = []
         for piece in self._pieces(code, start_s, stop_s):
             if piece.muted:
                 continue
             for run in super().read(
-                piece.code, piece.start_s + piece.ahead_s, piece.stop_s + piece.ahead_s, warn
+                piece.code, piece.start_s + piece.ahead_s, piece.stop_s + piece.ahead_s, warn, keep_integers
             ):
                 run = replace(run, start_s=run.start_s - piece.ahead_s)
                 if piece.stop_s < stop_s and run.stop_s > piece.stop_s - run.interval_s / 100:
                     run = replace(
                         run, samples=run.samples[:-1]
                     )  # a sample at an edit's end is the next piece's
-                runs.append(run if piece.factor == 1 else replace(run, samples=run.samples * piece.factor))
+                runs.append(
+                    run if piece.factor == 1 else replace(run, samples=run.samples * float(piece.factor))
+                )
         return runs
 
     def _pieces(self, code: str, start_s: float, stop_s: float) -> Iterator[_Piece]:

@@ -30,6 +30,5 @@ class Excerpt:
         return self.start_s - self.margin_s, self.stop_s + self.margin_s
 
     def read(self, code: str, warnings: list[str]) -> list[Run]:
-        return [
-            run for run in self.recording.read(code, *self.reach_s, warnings.append) if len(run.samples) > 1
-        ]
+        runs = self.recording.read(code, *self.reach_s, warnings.append, keep_integers=True)
+        return [run for run in runs if len(run.samples) > 1]

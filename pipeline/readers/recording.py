@@ -117,9 +117,15 @@ class Recording:
                 digest.update(repr((code, self._set_s, self._drift, len(content))).encode() + content)
         return digest.hexdigest()
 
-    def read(self, code: str, start_s: float, stop_s: float, warn: Warn) -> list[Run]:
-        """The window's samples, in time order and without overlap. Gaps and torn stamps part the Runs."""
-        runs = self._timelines[code].read(self._stamp_ns(start_s), self._stamp_ns(stop_s), warn)
+    def read(
+        self, code: str, start_s: float, stop_s: float, warn: Warn, keep_integers: bool = False
+    ) -> list[Run]:
+        """The window's samples, in time order and without overlap. Gaps and torn stamps part the Runs.
+
+        Samples are float64. `keep_integers` spares that copy where the file has int32.
+        """
+        window_ns = self._stamp_ns(start_s), self._stamp_ns(stop_s)
+        runs = self._timelines[code].read(*window_ns, warn, keep_integers)
         return [
             replace(
                 run,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stages.arrays import Floats, Integers
+from ...stages.arrays import Counts, Integers
 from ...stages.timeseries.run import Run
 from ..errors import InputError
 from .formats import readers
@@ -108,7 +108,7 @@ class Timeline:
         columns = (entries[name].tobytes() for name in ("start_ns", "count", "digest"))
         return repr((self.rate_hz, self.slip_rate)).encode() + b"".join(columns)
 
-    def read(self, start_ns: int, stop_ns: int, warn: Warn) -> list[Run]:
+    def read(self, start_ns: int, stop_ns: int, warn: Warn, keep_integers: bool = False) -> list[Run]:
         parts = []
         for chain in _chains(self._within(start_ns, stop_ns), self.interval_ns):
             for stretch in straighten(
@@ -118,7 +118,7 @@ class Timeline:
                 first = max(math.ceil((start_ns - EDGE_NS - stretch.start_ns) / interval_ns), 0)
                 last = math.floor((stop_ns + EDGE_NS - stretch.start_ns) / interval_ns)
                 if first <= min(last, entries["count"].sum() - 1):
-                    samples = self._decode(entries, warn)[first : last + 1]
+                    samples = self._decode(entries, warn, keep_integers)[first : last + 1]
                     run = Run(
                         (stretch.start_ns + round(first * interval_ns)) / 10**9, interval_ns / 1e9, samples
                     )
@@ -135,7 +135,7 @@ class Timeline:
         entries = self.entries[first : self.starts_ns.searchsorted(stop_ns + EDGE_NS, "right")]
         return entries[_last_sample_ns(entries, self.interval_ns) >= start_ns - EDGE_NS]
 
-    def _decode(self, entries: np.ndarray, warn: Warn) -> Floats:
+    def _decode(self, entries: np.ndarray, warn: Warn, keep_integers: bool) -> Counts:
         apart = (np.diff(entries["source"]) != 0) | (np.diff(entries["piece"]) != 1)
         parts = []
         for group in np.split(entries, np.flatnonzero(apart) + 1):
@@ -148,10 +148,11 @@ class Timeline:
             if len(parts[-1]) != pieces["count"].sum():
                 raise InputError(f"{source.path} has changed while it was being read. Run again.")
         # Readers may give the file's own type, so that each sample is converted and copied in one step.
+        kind = np.int32 if keep_integers and all(np.can_cast(one.dtype, np.int32) for one in parts) else float
         with np.errstate(invalid="ignore"):
             if len(parts) == 1:
-                return parts[0].astype(float, copy=False)
-            return np.concatenate(parts, dtype=float)
+                return np.ascontiguousarray(parts[0], kind)
+            return np.concatenate(parts, dtype=kind)
 
     def _warn_of_conflict(self, time_s: float, warn: Warn) -> None:
         time_ns, slack_ns = round(time_s * 1e9), round(self.interval_ns)
@@ -192,6 +193,9 @@ def _append(runs: list[Run], new: Run) -> float | None:
         touched -= 1
     for place in range(touched, len(runs)):
         old = runs[place]
+        if new.start_s < old.stop_s + old.interval_s:
+            old, new = (replace(run, samples=run.samples.astype(float, copy=False)) for run in (old, new))
+            runs[place] = old
         shift = round((new.start_s - old.start_s) / old.interval_s)
         off_grid_s = abs(new.start_s - old.start_s - shift * old.interval_s)
         kept = old.samples[max(shift, 0) :][: max(len(new.samples) + min(shift, 0), 0)]

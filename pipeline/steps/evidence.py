@@ -19,7 +19,7 @@ from ..engine.cache import Part
 from ..planning.deployment import Deployment
 from .results import Chunk, StacksEntry
 from .samples import ChunkSamples, component_count
-from .stack import segment_counts
+from .stored import SegmentReader
 
 NATURAL_FREQUENCIES = 3  # the lowest, where the natural field is strongest
 BATCH_BLOCKS = 256
@@ -91,11 +91,12 @@ def _natural(
     for name, sensor in horizontal.items():
         gain[:, COMPONENTS.index(name)] = sensor.response(frequency_hz)
     parts: dict[str, list[Detrended]] = {"e": [], "h": []}
+    reader = SegmentReader(chunks, grid, component_count(sensors))
     for first in blocks[::BATCH_BLOCKS]:
         batch = range(first * BLOCK, min(first + BATCH_BLOCKS, blocks.stop) * BLOCK)
-        counts = segment_counts(chunks, batch, grid, component_count(sensors))[:, :, :NATURAL_FREQUENCIES, :4]
+        counts = reader.counts(batch)[:, :, :NATURAL_FREQUENCIES, :4]
         with np.errstate(invalid="ignore"):
-            along = Segments(*(counts / gain), tilt=np.zeros(len(frequency_hz), complex))
+            along = Segments(*(counts * (1 / gain)), tilt=np.zeros(len(frequency_hz), complex))
         level = on_level_axes(along, np.array(batch) * grid.hop_s, grid.hop_s, epochs)
         for field, pair in (("e", slice(0, 2)), ("h", slice(2, 4))):
             parts[field].append(detrend(level.value[..., pair], level.slope[..., pair]))

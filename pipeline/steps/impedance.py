@@ -16,7 +16,8 @@ from ...stages.mt.sounding import Sounding, measure_sounding
 from ...stages.timeseries.levels import Level
 from ..engine.cache import Entry
 from .results import Chunk, Reported, Summary
-from .samples import ChunkSamples, stored_series, stored_stretch
+from .samples import ChunkSamples
+from .stored import opened, stored_series, stored_stretch
 
 BATCH_SAMPLES = 2**18
 MOST_LISTED = 12  # frequencies in a warning
@@ -76,9 +77,10 @@ def _gather(
     epochs: Sequence[SensorEpoch],
     swings_s: Floats,
 ) -> NaturalRecord:
-    chunks, remote_sensors = receiver.chunks, [one.sensors for one in references]
-    source_on = SourceOn.join([on for chunk in chunks if (on := chunk.entry.load().source_on)])
+    chunks, remote_sensors = opened(receiver.chunks), [one.sensors for one in references]
+    source_on = SourceOn.join([on for chunk in chunks if (on := chunk.stored.source_on)])
     record = NaturalRecord(receiver.sensors, remote_sensors, receiver.highest_hz, epochs, source_on)
+    remote_chunks = [opened(one.chunks) for one in references]
     fastest_whole_hz = max(level.rate_hz for level in receiver.levels if level.whole)
     for level in receiver.levels if chunks else ():
         slowest = level == receiver.levels[-1]
@@ -86,7 +88,7 @@ def _gather(
         batches = 1 if slowest else min(int(np.ceil(samples / BATCH_SAMPLES)), len(chunks))
         for batch in np.array_split(np.arange(len(chunks)), batches):
             over = chunks[batch[0] : batch[-1] + 1]
-            remote = [stored_series(one.chunks, level, "h", over) for one in references]
+            remote = [stored_series(theirs, level, "h", over) for theirs in remote_chunks]
             stretch = stored_stretch(over, level, remote).without(swings_s)
             add = record.add_slow if slowest else record.add
             add(stretch, fastest_whole_hz if level.whole else level.rate_hz)

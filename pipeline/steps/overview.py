@@ -13,7 +13,8 @@ from ...stages.mt.swings import find_swings
 from ...stages.timeseries.masks import mask_times
 from ..results.parquet import ParquetBuilder
 from .results import Chunk, Reported, Summary
-from .samples import ChunkOverview, ChunkSamples, stored_stretch
+from .samples import ChunkOverview, ChunkSamples
+from .stored import OpenChunk, opened, stored_stretch
 
 LATE_S = 10  # a channel that starts this much after the others, or ends before, has a gap there
 
@@ -27,8 +28,9 @@ def overview(
     mask_swings: bool = True,
 ) -> Reported[Floats]:
     """The value is the slow swings in H, (intervals, 2), which only the whole record shows."""
-    summary, stored = Summary(), [chunk.entry.load().overview.load() for chunk in samples]
-    swings_s = _swings(samples, stored) if mask_swings else np.zeros((0, 2))
+    summary, chunks = Summary(), opened(samples)
+    stored = [chunk.stored.overview.load() for chunk in chunks]
+    swings_s = _swings(chunks, stored) if mask_swings else np.zeros((0, 2))
     summary.warnings += dict.fromkeys(warning for one in stored for warning in one.warnings)
     edges_s = np.array([one.edges_s for one in stored])
     whole_s = min(spans[0, 0] for spans in spans_s.values()), max(spans[-1, 1] for spans in spans_s.values())
@@ -64,11 +66,10 @@ def overview(
     return Reported(swings_s, summary)
 
 
-def _swings(samples: Sequence[Chunk[ChunkSamples]], stored: Sequence[ChunkOverview]) -> Floats:
-    levels = {chunk: [level for _, level in chunk.entry.load().natural] for chunk in samples}
-    if not (chunks := [chunk for chunk in samples if levels[chunk]]):
+def _swings(samples: Sequence[OpenChunk], stored: Sequence[ChunkOverview]) -> Floats:
+    if not (chunks := [chunk for chunk in samples if chunk.stored.natural]):
         return np.zeros((0, 2))
-    slowest = min(levels[chunks[0]], key=lambda level: level.rate_hz)
+    slowest = min((level for _, level in chunks[0].stored.natural), key=lambda level: level.rate_hz)
     masks = [mask for one in stored for name in ("hx", "hy") for mask in one.masks.get(name, ())]
     steps_s = mask_times([mask for mask in masks if mask.reason == "step"])
     return find_swings(stored_stretch(chunks, slowest), steps_s)

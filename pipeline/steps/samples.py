@@ -1,15 +1,14 @@
-"""The only steps that read raw samples, and the way back to the series that they store."""
+"""The only steps that read raw samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ...stages.arrays import Complexes, Floats, Integers
+from ...stages.arrays import Complexes, Floats
 from ...stages.mt.between_harmonics import SourceOn, source_far
 from ...stages.mt.natural_series import natural_series
-from ...stages.mt.stretch import Stretch
 from ...stages.stacks import COMPONENTS
 from ...stages.timeseries.bursts import find_bursts
 from ...stages.timeseries.levels import Level
@@ -20,7 +19,6 @@ from ...stages.timeseries.segments import SegmentGrid, transform_segments, usual
 from ..engine.cache import Part
 from ..readers.excerpt import Excerpt
 from ..readers.recording import FileIndex, index_or_problem
-from .results import Chunk
 
 OVERVIEW_BINS = 32  # in a chunk; the spectrogram has half as many
 
@@ -69,10 +67,11 @@ def samples(
     `channels` maps components to codes. `between_harmonics` also keeps the times of a far source.
     """
     start_s, stop_s, warnings = raw_files.start_s, raw_files.stop_s, []
-    runs = {component: raw_files.read(code, warnings) for component, code in channels.items()}
     inspections = {
-        name: [inspect(run, period_s, mask_threshold) for run in own] for name, own in runs.items()
+        name: [inspect(run, period_s, mask_threshold) for run in raw_files.read(code, warnings)]
+        for name, code in channels.items()
     }
+    runs = {name: [one.run for one in own] for name, own in inspections.items()}
     masks = decide_masks(inspections)
     if bursts := find_bursts(runs, masks, period_s) if mask_bursts else []:
         masks = {name: own + bursts for name, own in masks.items()}
@@ -86,7 +85,7 @@ def samples(
             name: [mask for mask in own if mask.start_s < stop_s and mask.stop_s > start_s]
             for name, own in masks.items()
         },
-        summaries={name: summarise(own, inspections[name], edges_s) for name, own in runs.items()},
+        summaries={name: summarise(own, edges_s) for name, own in runs.items()},
         spectrograms={name: spectrogram(own, rates_hz[name], edges_s[1::2]) for name, own in runs.items()},
     )
     segment_counts, source_on, natural = None, None, {}
@@ -141,46 +140,3 @@ def waveform(current_files: Excerpt, segments: SegmentGrid) -> Floats:
 
 def component_count(components: Mapping[str, object]) -> int:
     return 6 if components.keys() & COMPONENTS[4:] else 4
-
-
-def stored_series(
-    chunks: Sequence[Chunk[ChunkSamples]], level: Level, fields: str, over: Sequence[Chunk[ChunkSamples]]
-) -> dict[str, Floats]:
-    """By component of E ("e"), H ("h") or both: what `chunks` hold of the times of the chunks `over`.
-
-    Those lie end to end, with one NaN between two that do not meet.
-    """
-    starts, lengths = _places(level, over)
-    out: dict[str, Floats] = {}
-    for stored in chunks:
-        met = [n for n, one in enumerate(over) if one.start_s < stored.stop_s and stored.start_s < one.stop_s]
-        parts = stored.entry.load().natural if met else {}
-        for part in (parts[field, level] for field in fields if (field, level) in parts):
-            for name, (skipped, packed) in part.load().items():
-                samples = packed.samples()
-                if name not in out:
-                    out[name] = np.full(starts[-1] + lengths[-1], np.nan, np.float32)
-                for n in met:
-                    shift = skipped + round((stored.start_s - over[n].start_s) * level.samples_per_s)
-                    first, stop = np.clip([shift, shift + len(samples)], 0, lengths[n])
-                    out[name][starts[n] + first : starts[n] + stop] = samples[first - shift : stop - shift]
-    return out
-
-
-def stored_stretch(
-    chunks: Sequence[Chunk[ChunkSamples]], level: Level, remote: Sequence[dict[str, Floats]] = ()
-) -> Stretch:
-    """One receiver's chunks, in time order, with its references' series over them."""
-    starts, lengths = _places(level, chunks)
-    time_s = np.empty(starts[-1] + lengths[-1])
-    for chunk, start, stop in zip(chunks, starts, starts + lengths, strict=True):
-        time_s[start:stop] = level.times_s(chunk.start_s, chunk.stop_s)
-        time_s[stop : stop + 1] = chunk.stop_s
-    return Stretch(level.rate_hz, time_s, stored_series(chunks, level, "eh", chunks), remote)
-
-
-def _places(level: Level, chunks: Sequence[Chunk[ChunkSamples]]) -> tuple[Integers, Integers]:
-    """Each chunk's first sample in a series of them all, and its number of samples."""
-    lengths = np.array([round((chunk.stop_s - chunk.start_s) * level.samples_per_s) for chunk in chunks])
-    is_apart = [n > 0 and chunk.start_s != chunks[n - 1].stop_s for n, chunk in enumerate(chunks)]
-    return np.cumsum(lengths) + np.cumsum(is_apart) - lengths, lengths

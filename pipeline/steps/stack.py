@@ -18,8 +18,9 @@ from ...stages.timeseries.segments import SegmentGrid
 from ..engine.cache import Entry, Part
 from ..planning.deployment import Deployment
 from ..survey.model import Receiver
-from .results import Chunk, ReceiverStacks, Reported, SoundingEntry, Summary, chunk_shares
+from .results import Chunk, ReceiverStacks, Reported, SoundingEntry, Summary
 from .samples import ChunkSamples, component_count
+from .stored import SegmentReader
 from .tows import TowSpan
 
 
@@ -41,7 +42,8 @@ def stack(
     dead = _dead(blocks, calibration, channels, summary)
     live = {name: sensor for name, sensor in calibration.items() if name not in dead}
     slope = impedance_slope(impedance.load().value, segments.frequency_hz)
-    stacker = Stacker(segments, calibration, dead, deployment.attitude.epochs(live), slope, deployment.clock)
+    from_counts = stacking.Calibration.of(calibration, segments.frequency_hz, blocks.components)
+    stacker = Stacker(segments, from_counts, dead, deployment.attitude.epochs(live), slope, deployment.clock)
     position_m = receiver.easting_m, receiver.northing_m, receiver.depth_m
 
     parts: list[BlockStacks] = []
@@ -88,22 +90,11 @@ class _Blocks:
     components: int
 
     def __iter__(self) -> Iterator[tuple[TowBlock, Complexes]]:
+        reader = SegmentReader(self.samples, self.grid, self.components)
         for span in self.spans:
             if any(one.start_s <= span.stop_s and one.stop_s > span.start_s for one in self.samples):
                 block = span.block.load()
-                yield block, segment_counts(self.samples, block.segments, self.grid, self.components)
-
-
-def segment_counts(
-    chunks: Sequence[Chunk[ChunkSamples]], numbers: range, grid: SegmentGrid, components: int
-) -> Complexes:
-    """(2, segments, frequencies, components); NaN where there are none."""
-    counts = np.full((2, len(numbers), len(grid.harmonics), components), np.nan, complex)
-    for chunk, wanted, stored in chunk_shares(chunks, numbers, grid):
-        if part := chunk.entry.load().segments:
-            values, slopes = part.load()
-            counts[0, wanted], counts[1, wanted] = values[stored], slopes.values()[stored]
-    return counts
+                yield block, reader.counts(block.segments)
 
 
 def _dead(
@@ -114,7 +105,7 @@ def _dead(
 
     def stretches() -> Iterator[Complexes]:
         for _, counts in blocks:
-            heard[np.isfinite(counts[0]).any(axis=(0, 1))] = True
+            heard[np.isfinite(counts[0, :, 0]).any(axis=0)] = True
             yield counts[0]
 
     dead = dead_sensors(stretches(), sensors, blocks.grid.frequency_hz)

@@ -49,20 +49,20 @@ class Detrended:
 def detrend(value: Complexes, slope: Complexes) -> Detrended:
     """value, slope: (blocks * BLOCK, frequencies, 2), as `stacking.Segments` has them; NaN where masked."""
     shape = (-1, BLOCK, *value.shape[1:])
-    good = np.isfinite(value.reshape(shape).sum(axis=(2, 3)))
+    good = np.isfinite(value.reshape(-1, BLOCK, value[0].size) @ np.ones(value[0].size))
     good &= (good.sum(axis=1) >= BLOCK // 2)[:, None]
     powers = np.linspace(-1, 1, BLOCK)[:, None] ** np.arange(TREND_TERMS) * good[..., None]
     transposed = powers.swapaxes(1, 2)
     to_terms = np.linalg.solve(transposed @ powers + 1e-9 * np.eye(TREND_TERMS), transposed)
 
     def split(series: Complexes) -> tuple[Complexes, Complexes]:
-        data = np.where(good[..., None], series.reshape(*good.shape, -1), 0)
-        trend = powers @ (to_terms @ data)
+        data = np.where(good[..., None], series.reshape(*good.shape, -1), np.complex128(0))
+        trend = (powers @ (to_terms @ data.view(float))).view(complex)
         return (data - trend).reshape(shape), trend.reshape(shape)
 
     (residuals, trend), (slope_residuals, _) = split(value), split(slope)
     with np.errstate(invalid="ignore"):
-        shift = (slope_residuals * residuals.conj()).real.sum(axis=(1, 3)) / _power(residuals)
+        shift = _inner_product(slope_residuals, residuals) / _power(residuals)
     return Detrended(residuals.astype(np.complex64), _power(trend), shift)
 
 
@@ -210,7 +210,12 @@ def compare(first: NaturalField, second: NaturalField) -> Comparison | None:
 
 
 def _power(blocks: Complexes) -> Floats:
-    return (blocks.real**2 + blocks.imag**2).sum(axis=(1, 3))
+    return _inner_product(blocks, blocks)
+
+
+def _inner_product(first: Complexes, second: Complexes) -> Floats:
+    """(blocks, frequencies): its real part, over the segments and sensors of each block."""
+    return np.einsum("bsfc,bsfc->bfc", first.view(float), second.view(float)).sum(axis=-1)
 
 
 def _centred(values: Floats, weight: Floats) -> Floats:

@@ -20,7 +20,6 @@ from .robust import (
     Products,
     damped,
     outlier_weight,
-    over_median,
     robust_fit,
     strongest_reference,
     sums,
@@ -162,12 +161,13 @@ def _band(
         h_by_bin = h_power @ weight[OWN]
         bin_weight += count[OWN] * h_by_bin / h_by_bin.sum()
 
-    both = (
-        spread_weights[0] * spread_weights[1] * products.residual_product(np.array([fit.z for fit in fits]))
+    both_weights, z = spread_weights[0] * spread_weights[1], np.array([fit.z for fit in fits])
+    real, imag = (
+        sums(products.reference_reference, both_weights * part).conj()
+        for part in products.residual_product(z)
     )
-    real, imag = (sums(products.reference_reference, part).conj() for part in (both.real, both.imag))
     count, moments, cross, auto, spread, *evidence = (np.array(part) for part in zip(*rows, strict=True))
     edges_hz = frequency_hz[[0, -1]] + np.array([-half_bin_hz, half_bin_hz])
     log_frequency = np.array([bin_weight @ np.log(frequency_hz), bin_weight.sum()])
     band = Band(edges_hz, log_frequency, count, moments, cross, auto, spread, real + 1j * imag, *evidence)
-    return band, [over_median(fit.residual_power) for fit in fits]
+    return band, [fit.over_usual for fit in fits]

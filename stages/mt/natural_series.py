@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..intervals import shared_time
 from ..timeseries.levels import Level, to_levels
-from ..timeseries.masks import Mask, mask_times, repair
+from ..timeseries.masks import Mask, mask_times, repaired
 from ..timeseries.run import Run
 from .between_harmonics import LONGEST_BRIDGE_S, SourceOn, holds_harmonics
 
@@ -20,12 +20,11 @@ def natural_series(
     off_s: Floats,
     source_on: SourceOn | None,
 ) -> Mapping[Level, Floats]:
-    """One channel's decimation levels, as `to_levels` gives them. The runs are repaired in place.
+    """One channel's decimation levels, as `to_levels` gives them.
 
     off_s: (intervals, 2), when the source was off. source_on: the further times to keep, if any.
     """
-    for run in runs:
-        repair(run, masks)
+    runs = [repaired(run, masks) for run in runs]
     series = to_levels(runs, off_s, levels, *span_s, source_on and source_on.intervals_s)
     if source_on:
         masked_s = mask_times(masks)

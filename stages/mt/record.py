@@ -90,7 +90,8 @@ class NaturalRecord:
             together = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
             time_s = np.concatenate(centres_s)
             excess = self._history.excess(windows.rate_hz, time_s, windows.length / windows.rate_hz)
-            together *= (excess**-0.5).astype(np.float32)
+            if excess.max() > 1:
+                together *= (excess**-0.5).astype(np.float32)
             bands, noise = level_bands(together, windows, self.highest_hz, is_last)
             self.bands += bands
             self._history.add(windows.rate_hz, time_s, np.maximum(noise, 1) * excess)

@@ -5,6 +5,7 @@ a single site. Weights belong to windows, so it needs only each window's product
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Products:
         by_reference = products[3:].reshape(len(references), 3, 2, 2, *products.shape[1:])
         return Products(products[:2, 0], products[2], *by_reference.swapaxes(0, 1))
 
-    @property
+    @cached_property
     def reference_power(self) -> Floats:
         """(references, windows); 0 where one has no data."""
         return self.reference_reference[:, 0, 0, 0] + self.reference_reference[:, 1, 1, 0]
@@ -55,18 +56,24 @@ class Products:
         # A dot product of pairs of real and imaginary parts is Re(conj(a) b).
         return z.view(float) @ e_h, np.outer(z.conj(), z).view(float).ravel() @ h_h
 
-    def residual_product(self, z: Complexes) -> Complexes:
-        """(windows,): (Ex - Zx H) conj(Ey - Zy H), for Z (rows, 2)."""
-        parts = (self.ex_ey, self.e_reference[OWN], self.h_reference[OWN])
-        ex_ey, e_h, h_h = (one[..., 0, :] + 1j * one[..., 1, :] for one in parts)
-        predicted = np.outer(z[0], z[1].conj()).ravel() @ h_h.reshape(4, -1)
-        return ex_ey - z[1].conj() @ e_h[0] - z[0] @ e_h[1].conj() + predicted
+    def residual_product(self, z: Complexes) -> Floats:
+        """(real and imaginary, windows): (Ex - Zx H) conj(Ey - Zy H), for Z (rows, 2)."""
+        e_h, conjugate = self.e_reference[OWN], np.array([[1], [-1]])
+        predicted = _times(np.outer(z[0], z[1].conj()), self.h_reference[OWN])
+        return self.ex_ey - _times(z[1].conj(), e_h[0]) - _times(z[0].conj(), e_h[1]) * conjugate + predicted
+
+
+def _times(factors: Complexes, products: Floats) -> Floats:
+    """The sum of complex factors (...) times (..., real and imaginary, windows), in those two parts."""
+    real_and_imaginary = np.array([factors.conj(), 1j * factors.conj()]).view(float).reshape(2, -1)
+    return real_and_imaginary @ products.reshape(-1, products.shape[-1])
 
 
 class RowFit(NamedTuple):
     z: Complexes  # (2,)
     weight: Floats  # (windows,): the robust weights
     residual_power: Floats  # (windows,): |E - Z H|^2
+    over_usual: Floats  # the same over its median
 
 
 def strongest_reference(products: Products, weight: Floats, independent: float) -> int:
@@ -90,14 +97,15 @@ def robust_fit(products: Products, row: int, reference: int, reference_weight: F
     h_r = products.h_reference[reference].reshape(-1, windows)
     # At first no window may count for more than a usual one, or a spike in H would drag Z to zero.
     loudness = np.maximum(over_median(products.reference_power[OWN]), over_median(e_power))
-    fit = RowFit(np.zeros(2, complex), 1 / np.maximum(loudness, 1), e_power)
+    fit = RowFit(np.zeros(2, complex), 1 / np.maximum(loudness, 1), e_power, loudness)
     for _ in range(ITERATIONS):
         weight = fit.weight * reference_weight
         normal = (h_r @ weight).view(complex).reshape(2, 2).T
-        z = np.linalg.solve(damped(normal), (e_r @ weight).view(complex))
+        z = _solved(normal, (e_r @ weight).view(complex))
         shared_power, predicted_power = products.with_prediction(row, z)
         residual_power = np.maximum(e_power - 2 * shared_power + predicted_power, ROUNDING * e_power)
-        fit = RowFit(z, outlier_weight(over_median(residual_power)), residual_power)
+        over_usual = over_median(residual_power)
+        fit = RowFit(z, outlier_weight(over_usual), residual_power, over_usual)
     return fit
 
 
@@ -119,13 +127,20 @@ def damped(matrices: Complexes) -> Complexes:
     return matrices + (ROUNDING * abs(matrices).max(axis=(-2, -1), keepdims=True) + 1e-150) * _IDENTITY
 
 
+def _solved(matrix: Complexes, right: Complexes) -> Complexes:
+    """`damped` and solved by Cramer's rule: numpy's set-up takes many times longer than one 2 x 2 does."""
+    size = abs(matrix).max() + 1e-150
+    (a, b), (c, d), (x, y) = *(matrix / size + ROUNDING * _IDENTITY).tolist(), (right / size).tolist()
+    return np.array([d * x - b * y, a * y - c * x]) / (a * d - b * c)
+
+
 def over_median(power: Floats) -> Floats:
-    return power / (upper_median(power) + 1e-300)
+    return power * (1 / (upper_median(power) + 1e-300))
 
 
 def outlier_weight(power_ratio: Floats) -> Floats:
     """A redescending weight: the farther out a window lies, the less it adds to any sum."""
-    return 1 / np.maximum(power_ratio / OUTLIER, 1) ** 2
+    return OUTLIER**2 / np.maximum(power_ratio, OUTLIER) ** 2
 
 
 _IDENTITY = np.eye(2)

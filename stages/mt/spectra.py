@@ -55,7 +55,8 @@ class Spectra:
         gain = 2 * np.sin(np.pi * frequency_hz / differenced_at_hz) * self.common
         one_sided = 2 / (windows.rate_hz * windows.length * HANN_POWER)
         is_electric = np.array([name[0] == "e" for name in names])[:, None]
-        return power(self.values).mean(axis=2, dtype=float) * one_sided / gain**2 * frequency_hz**is_electric
+        mean_power = np.vecdot(self.values, self.values).real.astype(float) / self.values.shape[2]
+        return mean_power * one_sided / gain**2 * frequency_hz**is_electric
 
 
 def power(values: Complexes) -> Floats:
@@ -75,23 +76,26 @@ def window_spectra(
         [sensors[name].response(frequency_hz) * frequency_hz ** (0.5 * (name[0] == "e")) for name in series]
     )
     used = np.array(windows.bins) - plain_bins[0]
+    # In the spectrum, the Hann taper mixes each bin with its two neighbours.
+    apart = abs(np.arange(len(plain_bins))[:, None] - used)
+    taper = (apart == 0) / 2 - (apart == 1) / 4  # (plain bins, used ones)
 
-    def tapered(plain: Complexes) -> Complexes:
-        return plain[:, used] / 2 - (plain[:, used - 1] + plain[:, used + 1]) / 4
-
-    values = np.empty((len(series), len(used), len(starts)), np.complex64)
     with np.errstate(invalid="ignore", divide="ignore"):
         common = np.exp(np.log(abs(gains)).mean(axis=0))
-        for channel, samples in enumerate(series.values()):
-            calibration = (common / gains[channel]).astype(np.complex64)
-            cut = sliding_window_view(samples.astype(np.float32, copy=False), windows.length)[starts]
-            if windows.length == WINDOW:
-                # One small matrix product does the transform, the calibration and the taper.
-                basis = np.ascontiguousarray(tapered(_FOURIER[:, plain_bins] * calibration), np.complex64)
-                values[channel] = (cut @ basis.view(np.float32)).view(np.complex64).T
-            else:
-                values[channel] = tapered(np.fft.rfft(cut)[:, plain_bins] * calibration).T
+        calibration = common / gains
+    is_known = np.isfinite(calibration)
+    from_plain = (np.where(is_known, calibration, 0)[..., None] * taper).astype(np.complex64)
+    values = np.empty((len(series), len(used), len(starts)), np.complex64)
+    for channel, samples in enumerate(series.values()):
+        cut = sliding_window_view(samples.astype(np.float32, copy=False), windows.length)[starts]
+        if windows.length == WINDOW:
+            # One small matrix product does the transform, the calibration and the taper.
+            basis = _FOURIER[:, plain_bins] @ from_plain[channel]
+            values[channel] = (cut @ basis.view(np.float32)).view(np.complex64).T
+        else:
+            values[channel] = from_plain[channel].T @ np.fft.rfft(cut)[:, plain_bins].T
+    values[~is_known @ (taper != 0)] = np.nan
     return Spectra(values, common[used])
 
 
-_FOURIER = np.fft.rfft(np.eye(WINDOW))
+_FOURIER = np.fft.rfft(np.eye(WINDOW)).astype(np.complex64)

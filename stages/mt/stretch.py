@@ -28,7 +28,10 @@ class Stretch:
 
     def valid(self, names: Sequence[str]) -> Booleans:
         """(samples,): where all these local channels have data."""
-        return np.isfinite(np.sum([self.local[name] for name in names] or [self.time_s * np.nan], axis=0))
+        valid = np.full(len(self.time_s), len(names) > 0)
+        for name in names:
+            valid &= np.isfinite(self.local[name])
+        return valid
 
     def during(self, intervals_s: Floats) -> Booleans:
         """(samples,): which lie in one of (intervals, 2)."""
@@ -46,8 +49,7 @@ class Stretch:
     def decimated(self) -> "Stretch":
         """The next slower level."""
         local, *remote = (
-            {name: decimate(x.astype(float)) for name, x in series.items()}
-            for series in (self.local, *self.remote)
+            {name: decimate(x) for name, x in series.items()} for series in (self.local, *self.remote)
         )
         time_s = self.time_s[::DECIMATION][: len(self.time_s) // DECIMATION]
         return Stretch(self.rate_hz / DECIMATION, time_s, local, remote)

@@ -9,24 +9,14 @@ from ..acquisition.attitude import SensorEpoch
 from ..acquisition.sensors import Sensor, is_dead, to_axes
 from ..arrays import Booleans, Complexes, Floats
 from ..intervals import runs
+from ..mt.spectra import power
 from ..stacks import COMPONENTS
-from .stacking import Segments, calibrate
+from .stacking import Segments
 
 PARTNERS = {"ex": "ey", "ey": "ex", "hx": "hy", "hy": "hx"}
 ROUGH_STACK = 24  # segments
 # A sensor stands alone once its partner has given nothing for this long. Clipping by the source is shorter.
 LONE_AFTER_S = 3600.0
-
-
-def along_sensors(
-    counts: Complexes, moment: Complexes, sensors: Mapping[str, Sensor], frequency_hz: Floats
-) -> Segments:
-    """As `calibrate`, but each component stays along its own sensor, and is NaN only where that one is."""
-    square = {
-        name: Sensor(one.response, 90.0 * (name[1] == "y"), 90.0 * (name[1] == "z"))
-        for name, one in sensors.items()
-    }
-    return calibrate(counts, moment, square, frequency_hz)
 
 
 def dead_sensors(
@@ -41,7 +31,7 @@ def dead_sensors(
         whole = counts[: len(counts) // ROUGH_STACK * ROUGH_STACK].reshape(-1, ROUGH_STACK, *counts.shape[1:])
         sizes.append(abs(whole.mean(axis=1)))
         # Differences between segments leave out the source's slowly changing signal.
-        noises.append(np.sqrt((abs(np.diff(whole, axis=1)) ** 2).mean(axis=1) / (2 * ROUGH_STACK)))
+        noises.append(np.sqrt(power(np.diff(whole, axis=1)).mean(axis=1, dtype=float) / (2 * ROUGH_STACK)))
     if not sizes:
         return set()
     size, noise = np.concatenate(sizes), np.concatenate(noises)
@@ -64,13 +54,13 @@ def dead_sensors(
 def on_level_axes(
     segments: Segments, time_s: Floats, hop_s: float, epochs: Sequence[SensorEpoch]
 ) -> Segments:
-    """From `along_sensors`. time_s: (...), each segment's centre. One that no epoch holds whole is NaN.
+    """From along the sensors. time_s: (...), each segment's centre. One that no epoch holds whole is NaN.
 
     A tilted field is levelled with its vertical sensor. Without one, its vertical component is taken as zero.
     """
     turned = [np.full_like(segments.value, np.nan), np.full_like(segments.slope, np.nan)]
     for epoch in epochs:
-        inside = _inside(epoch, time_s, hop_s)
+        inside = _inside(epoch, time_s, hop_s)[..., None]
         for field in "eh":
             names = [field + axis for axis in "xyz" if field + axis in epoch.sensors]
             if not {field + "x", field + "y"} <= set(names):
@@ -82,10 +72,10 @@ def on_level_axes(
             for group in filter(None, groups):
                 places = [COMPONENTS.index(name) for name in group]
                 for before, after in zip((segments.value, segments.slope), turned, strict=True):
-                    along = np.stack([before[..., place][inside] for place in places])
+                    along = np.moveaxis(before, -1, 0)[places]
                     on_axes = to_axes(along, epoch.sensors, field) if len(group) > 1 else along
                     for place, component in zip(places, on_axes, strict=True):
-                        after[..., place][inside] = component
+                        np.copyto(after[..., place], component, where=inside)
     return replace(segments, value=turned[0], slope=turned[1])
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acquisition.sensors import Sensor, to_axes
+from ..acquisition.sensors import Sensor
 from ..arrays import Booleans, Complexes, Floats, Integers, rotation
 from ..stacks import COMPONENTS, Stacks
 
@@ -52,7 +52,9 @@ class Segments:
         impedance_slope: (frequencies, 2, 2), inverse(Z) dZ/dlog(f); half the identity for a half-space.
         """
         value = self.value[..., :4].copy()
-        value[..., 2:] += np.einsum("fij,...fj->...fi", impedance_slope - np.eye(2) / 2, self.slope[..., 2:4])
+        beyond_half_space = impedance_slope - np.eye(2) / 2
+        for i, j in np.ndindex(2, 2):
+            value[..., 2 + i] += beyond_half_space[:, i, j] * self.slope[..., 2 + j]
         return value
 
 
@@ -72,32 +74,39 @@ class Stacked:
         return covariance
 
 
-def calibrate(
-    counts: Complexes, moment: Complexes, sensors: Mapping[str, Sensor], frequency_hz: Floats
-) -> Segments:
-    """Segments in V/(A m^2) and 1/m^2, on the receiver's axes.
+@dataclass(frozen=True)
+class Calibration:
+    """From counts to fields along each sensor. The first two are (frequencies, components)."""
 
-    counts: (2, ..., frequencies, components), as `transform_segments` gives them along each sensor.
-    moment: (..., frequencies), A m.  frequency_hz: (frequencies,).
-    """
-    names = COMPONENTS[: counts.shape[-1]]
-    gain = np.full((len(frequency_hz), len(names)), np.nan, complex)
-    tilts = gain.copy()
-    for n, name in enumerate(names):
-        if name in sensors:
-            gain[:, n] = sensors[name].response(frequency_hz)
-            tilts[:, n] = 1 + sensors[name].log_slope(frequency_hz) - 0.5 * (name[0] == "h")
-    # Meeting in the middle, plus a half, makes the ratio of two channels' first-order corrections
-    # the Pade approximant of a power law, which is right to second order.
-    tilt = 0.5 + np.nanmean(tilts[:, [name in sensors and name[1] != "z" for name in names]], axis=1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        value, slope = counts * (1 / gain) * (1 / moment)[..., None]
-    value += (tilt[:, None] - tilts) * slope
-    for array in (value, slope):
-        for field, pair in zip("eh", SEPARATE, strict=False):
-            along = np.moveaxis(array[..., pair], -1, 0)
-            along[...] = to_axes(along, sensors, field)
-    return Segments(value, slope, tilt)
+    per_count: Complexes  # NaN without a sensor
+    tilt_lacking: Complexes  # how far each channel's weighting of the band falls short of `tilt`
+    tilt: Complexes  # (frequencies,), as in `Segments`
+
+    @staticmethod
+    def of(sensors: Mapping[str, Sensor], frequency_hz: Floats, components: int) -> "Calibration":
+        names = COMPONENTS[:components]
+        gain = np.full((len(frequency_hz), len(names)), np.nan, complex)
+        tilts = gain.copy()
+        for n, name in enumerate(names):
+            if name in sensors:
+                gain[:, n] = sensors[name].response(frequency_hz)
+                tilts[:, n] = 1 + sensors[name].log_slope(frequency_hz) - 0.5 * (name[0] == "h")
+        # Meeting in the middle, plus a half, makes the ratio of two channels' first-order corrections
+        # the Pade approximant of a power law, which is right to second order.
+        tilt = 0.5 + np.nanmean(tilts[:, [name in sensors and name[1] != "z" for name in names]], axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return Calibration(1 / gain, tilt[:, None] - tilts, tilt)
+
+    def segments(self, counts: Complexes, moment: Complexes) -> Segments:
+        """In V/(A m^2) and 1/m^2.
+
+        counts: (2, ..., frequencies, components), as `transform_segments` gives them.
+        moment: (..., frequencies), A m.
+        """
+        with np.errstate(invalid="ignore", divide="ignore"):
+            value, slope = counts * (self.per_count * (1 / moment)[..., None])
+        value += self.tilt_lacking * slope
+        return Segments(value, slope, self.tilt)
 
 
 def stack(

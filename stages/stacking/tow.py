@@ -1,6 +1,6 @@
 """One receiver's stacks of a stretch of a tow, on its own level axes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,13 +8,12 @@ import numpy as np
 from ..acquisition.attitude import SensorEpoch
 from ..acquisition.clock import ClockError
 from ..acquisition.navigation import Tow
-from ..acquisition.sensors import Sensor
 from ..arrays import Booleans, Complexes, Floats, Integers
 from ..mt.sounding import Sounding
 from ..stacks import COMPONENTS, Geometry, Stacks
 from ..timeseries.segments import SegmentGrid
 from . import stacking
-from .levelling import PARTNERS, along_sensors, lone_segments, on_level_axes
+from .levelling import PARTNERS, lone_segments, on_level_axes
 
 WELL_MEASURED = 0.03  # the relative error of a Z whose slope is worth more than a half-space's
 
@@ -71,7 +70,7 @@ class Stacker:
     """What holds for all of a receiver's tows."""
 
     grid: SegmentGrid
-    sensors: Mapping[str, Sensor]
+    calibration: stacking.Calibration
     dead: Collection[str]  # horizontal sensors that are absent or dead, and dead vertical ones
     epochs: Sequence[SensorEpoch]  # of the live sensors
     impedance_slope: Complexes
@@ -93,7 +92,7 @@ class Stacker:
         time_s = block.time_s[:, None] + from_centre_s
         moment = np.where(is_real[..., None], moment[index], np.nan)
 
-        along = along_sensors(counts[:, index], moment, self.sensors, frequency_hz)
+        along = self.calibration.segments(counts[:, index], moment)
         level = on_level_axes(along, time_s, hop_s, self.epochs)
         cycles = frequency_hz * hop_s
         separate = stacking.stack(

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Booleans, Floats
 from ..intervals import runs as true_runs
+from ..intervals import widened
+from ..medians import median_of_sorted
 from .glitches import low_rate_factor, repetition
-from .kernels import block_sums
 from .masks import Mask
 from .prediction import filtered, prediction_filter
 from .run import Run
@@ -54,22 +55,22 @@ def find_bursts(
     magnetic = filtered(series.h, coefficients[:, len(series.e) :])
     residual_squares = without_source(electric + magnetic) ** 2
     field_squares = without_source(electric) ** 2 + without_source(magnetic) ** 2
-    valid = np.convolve(~valid, np.ones(2 * REACH + 1, bool), "same") == 0
+    valid = ~widened(~valid, REACH)
 
     # Each sample is in two differences: with the one a lag before, and the one a lag after. A burst makes
     # both loud. Its echo, a lag away, makes only one.
     blocks = (len(valid) - lag) // BLOCK
 
     def of_both(squares: Floats) -> Floats:
-        earlier, later = (_block_means(squares[:, shift:] * valid[shift:], blocks) for shift in (0, lag))
-        return np.minimum(earlier, later)
+        squares = squares * valid
+        return np.minimum(_block_means(squares, blocks), _block_means(squares[:, lag:], blocks))
 
     is_whole = of_both(np.ones((1, len(valid)), np.float32))[0] == 1
     if is_whole.sum() < SIDE_BLOCKS // 4:
         return []
     residual_power, field_power = of_both(residual_squares), of_both(field_squares)
     # Each channel of E counts by its own noise.
-    usual_power = np.median(residual_power[:, is_whole], axis=1, keepdims=True) + 1e-30
+    usual_power = _median(residual_power[:, is_whole])[:, None] + 1e-30
     residual_power, field_power = ((one / usual_power).sum(axis=0) for one in (residual_power, field_power))
 
     background = _background(residual_power, is_whole)
@@ -77,7 +78,7 @@ def find_bursts(
         repeating = electric[:, lag:] * electric[:, :-lag] + magnetic[:, lag:] * magnetic[:, :-lag]
         source_power = (abs(_block_means(repeating, blocks)) / usual_power).sum(axis=0)
         background = np.maximum(background, tolerance**2 * source_power)
-    usual_share = np.median(residual_power[is_whole]) / (np.median(field_power[is_whole]) + 1e-30)
+    usual_share = _median(residual_power[is_whole]) / (_median(field_power[is_whole]) + 1e-30)
     is_unexplained = residual_power > np.clip(usual_share, *UNEXPLAINED) * field_power
     is_loud = is_unexplained & (residual_power > LOUD * background)
 
@@ -119,7 +120,7 @@ class _Series:
             for run in runs[name]:
                 first_sample = round((run.start_s - start_s) / interval_s)
                 skipped = -first_sample % factor
-                own = np.diff(block_sums(run.samples[skipped:], factor))
+                own = run.slow_differences(factor, skipped)
                 places = slice((first_sample + skipped) // factor, None)
                 differences[row, places][: len(own)], valid[row, places][: len(own)] = own, True
             for mask in masks[name]:
@@ -131,6 +132,10 @@ class _Series:
         return _Series(start_s, 1 / step_s, e, h, np.all(valid[used], 0)) if len(e) and len(h) else None
 
 
+def _median(values: Floats) -> Floats:
+    return median_of_sorted(np.sort(np.ascontiguousarray(values)))
+
+
 def _block_means(values: Floats, blocks: int) -> Floats:
     return values[:, : blocks * BLOCK].reshape(len(values), blocks, BLOCK) @ np.full(BLOCK, 1 / BLOCK, "f4")
 
@@ -139,6 +144,6 @@ def _background(power: Floats, is_whole: Booleans) -> Floats:
     """(blocks,): the larger of the medians before and after, so that noise which sets in is no burst."""
     whole, hop = power[is_whole], SIDE_BLOCKS // 8
     padded = np.pad(whole, SIDE_BLOCKS + hop, mode="reflect")
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(padded, SIDE_BLOCKS)[::hop], axis=1)
+    medians = _median(np.lib.stride_tricks.sliding_window_view(padded, SIDE_BLOCKS)[::hop])
     before = np.cumsum(is_whole) // hop + 1
     return np.maximum(medians[before], medians[before + SIDE_BLOCKS // hop])

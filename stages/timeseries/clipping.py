@@ -6,8 +6,8 @@ samples than the top band does. At a rail they pile up.
 
 import numpy as np
 
-from ..arrays import Booleans, Floats, Integers
-from .kernels import STATISTICS_BLOCK
+from ..arrays import Booleans, Counts, Floats, Integers
+from .run import STATISTICS_BLOCK, BlockStatistics
 
 JITTERS = (0, 16, 64)  # counts over which a rail may wander: an analogue one does
 HIGHEST_BLOCKS = 12  # all but two of them may pass the rail, as spikes do
@@ -20,18 +20,18 @@ NOISE_ORDER = 4  # differences of this order leave nothing of a smooth curve
 FEWEST_STILL, BESIDE = 16, 128  # differences to tell that by; and how many samples away they may be
 
 
-def clipped_samples(x: Floats, statistics: Floats, quantum: float) -> Integers:
+def clipped_samples(x: Counts, statistics: BlockStatistics, quantum: float) -> Integers:
     """The rising numbers of the samples at either rail.
 
-    x: (samples,), counts without NaN, whose least step is `quantum`. statistics: their `block_statistics`.
+    x: (samples,), counts without NaN, whose least step is `quantum`.
     """
-    low, high = statistics[:2]
+    low, high = statistics.low, statistics.high
     span = high.max() - low.min()
     found = [_at_top(x, sign, peaks, quantum, span) for sign, peaks in ((1, high), (-1, -low))]
     return np.sort(np.concatenate(found))
 
 
-def _at_top(x: Floats, sign: int, peaks: Floats, quantum: float, span: float) -> Integers:
+def _at_top(x: Counts, sign: int, peaks: Floats, quantum: float, span: float) -> Integers:
     """Of sign * x, whose blocks have these highest values."""
     highest = -np.sort(np.partition(-peaks, min(len(peaks), HIGHEST_BLOCKS) - 1)[:HIGHEST_BLOCKS])
     found = np.zeros(0, int)
@@ -41,26 +41,28 @@ def _at_top(x: Floats, sign: int, peaks: Floats, quantum: float, span: float) ->
         top = recurring[0] if len(recurring) else highest[0]
         if span <= SWING * below:
             break
-        places, depth = _below_top(x, sign, top, peaks >= top - width)
-        at_rail = places[(depth >= 0) & (depth <= width)]
+        blocks = np.flatnonzero(peaks >= top - width)
+        depth = top - float(sign) * _of_blocks(x, blocks)
+        row, column = np.divmod(np.flatnonzero((depth >= 0) & (depth <= width)), STATISTICS_BLOCK)
+        at_rail = blocks[row] * STATISTICS_BLOCK + column
         if len(at_rail) < FEWEST + PILE_UP * np.count_nonzero(_between(top - peaks, width, below)):
             continue  # the blocks' peaks alone outnumber it, which spares a look at their samples
-        _, depth = _below_top(x, sign, top, peaks >= top - width - below)
+        depth = top - float(sign) * _of_blocks(x, np.flatnonzero(peaks >= top - width - below))
         just_below = np.count_nonzero(_between(depth, width, below))
         if len(at_rail) < FEWEST + PILE_UP * just_below:
             continue
         if jitter == 0:
             found = at_rail if depth.max() > SWING * below else found
-        elif len(at_rail) > 2 * len(found) and _is_still(sign * x, at_rail, width, quantum):
+        elif len(at_rail) > 2 * len(found) and _is_still(float(sign) * x, at_rail, width, quantum):
             return at_rail
     return found
 
 
-def _below_top(x: Floats, sign: int, top: float, in_blocks: Booleans) -> tuple[Integers, Floats]:
-    """The numbers of these blocks' samples, and how far each of sign * x is below the top."""
-    places = (np.flatnonzero(in_blocks)[:, None] * STATISTICS_BLOCK + np.arange(STATISTICS_BLOCK)).ravel()
-    places = places[places < len(x)]
-    return places, top - sign * x[places]
+def _of_blocks(x: Counts, blocks: Integers) -> Counts:
+    """The samples of these blocks, in order. The last block may be short."""
+    whole = len(x) // STATISTICS_BLOCK
+    samples = x[: whole * STATISTICS_BLOCK].reshape(whole, STATISTICS_BLOCK)[blocks[blocks < whole]].ravel()
+    return np.append(samples, x[whole * STATISTICS_BLOCK :]) if blocks[-1] == whole else samples
 
 
 def _between(depth: Floats, start: float, width: float) -> Booleans:

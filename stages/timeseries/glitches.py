@@ -6,15 +6,15 @@ It is an outlier test against a running median of the scatter, as Hampel's (1974
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Integers
-from ..medians import DEVIATIONS_PER_MEDIAN
-from .kernels import block_sums, lagged_differences, repetition_breaks
+from ..medians import DEVIATIONS_PER_MEDIAN, median_of_sorted
+from .kernels import repetition_breaks
+from .run import Run
 
 BLOCK = 64  # samples that share one estimate of the scatter
 SCATTER_BLOCKS = 11  # in its running median: a glitch spoils its own block and two a lag away
@@ -44,6 +44,8 @@ LEAST_LEFT = 0.01  # of a step: a faster decay is not resolved
 SETTLED = 0.1  # of the noise: the slope at which a step's tail no longer matters
 LONGEST_SETTLING_S = 30.0
 
+_EDGES_TWICE = np.r_[0, :BLOCK, BLOCK - 1]
+
 
 @dataclass(frozen=True)
 class Glitch:
@@ -56,21 +58,19 @@ class Glitch:
     jump: float = 0.0  # a step's lasting change of level, in counts
 
 
-def find_glitches(
-    x: Floats, rate_hz: float, period_s: float | None, threshold: float, quantum: float
-) -> list[Glitch]:
-    """The glitches of a run. They may overlap.
+def find_glitches(run: Run, period_s: float | None, threshold: float, quantum: float) -> list[Glitch]:
+    """The glitches of a run without NaN, whose least step is `quantum`. They may overlap.
 
-    x: (samples,), counts without NaN, whose least step is `quantum`. period_s: the source's, if any.
-    threshold: in standard deviations.
+    period_s: the source's, if any. threshold: in standard deviations.
     """
-    found = _Search(x, rate_hz, period_s, threshold, quantum).glitches()
+    rate_hz = 1 / run.interval_s
+    found = _Search(run.differences, rate_hz, period_s, threshold, quantum).glitches()
     if round(rate_hz / LOW_RATE_HZ) < LEAST_DECIMATION:
         return found
     factor = low_rate_factor(period_s, rate_hz)
-    slow = _Search(block_sums(x, factor) / factor, rate_hz / factor, period_s, threshold, quantum)
+    slow = _Search(run.slow_differences(factor), rate_hz / factor, period_s, threshold, quantum)
     for step in (glitch for glitch in slow.glitches() if glitch.kind == "step"):
-        first, last = step.first * factor, min((step.last + 2) * factor, len(x) - 1) - 1
+        first, last = step.first * factor, min((step.last + 2) * factor, len(run.differences)) - 1
         found = [one for one in found if one.last < first or one.first > last or one.kind == "disturbance"]
         found.append(replace(step, first=first, last=last))
     return found
@@ -108,37 +108,42 @@ class _Search:
     """A `place` is the number of a difference: place n lies between samples n and n + 1."""
 
     def __init__(
-        self, x: Floats, rate_hz: float, period_s: float | None, threshold: float, quantum: float
+        self, differences: Floats, rate_hz: float, period_s: float | None, threshold: float, quantum: float
     ) -> None:
-        self.x, self.rate_hz, self.threshold, self.quantum = x, rate_hz, threshold, quantum
+        self.d, self.rate_hz, self.threshold, self.quantum = differences, rate_hz, threshold, quantum
         self.lag, self.tolerance = repetition(period_s, rate_hz)
         self.period = round(period_s * rate_hz) if period_s else LAG_WITHOUT_SOURCE
-        self.last_place = len(x) - 2
+        self.last_place = len(differences) - 1
 
     def glitches(self) -> list[Glitch]:
-        if len(self.x) <= 3 * self.lag + BLOCK + 1:
+        if len(self.d) <= 3 * self.lag + BLOCK:
             return []
         blocks, block_deviation = self._suspect_blocks()
+        if len(blocks) == 0:
+            return []
         places = blocks[:, None] * BLOCK + np.arange(BLOCK)
         deviation = np.broadcast_to(block_deviation[:, None], places.shape)
         size = self._excess(places) / deviation
         loud = (size > self.threshold) & (places <= self.last_place)
         places, size, deviation = places[loud], size[loud], deviation[loud]
+        if len(places) == 0:
+            return []
 
         apart = np.diff(places) > max(ONE_GLITCH_SAMPLES, ONE_GLITCH_S * self.rate_hz)
-        groups = np.split(np.arange(len(places)), np.flatnonzero(apart) + 1) if len(places) else []
-        found = (self._classify(places[one], size[one].max(), deviation[one].min()) for one in groups)
+        starts = np.append(0, np.flatnonzero(apart) + 1)
+        sizes, deviations = np.maximum.reduceat(size, starts), np.minimum.reduceat(deviation, starts)
+        found = map(self._classify, np.split(places, starts[1:]), sizes.tolist(), deviations.tolist())
         return self._without_echoes([glitch for glitch in found if glitch])
 
     def _suspect_blocks(self) -> tuple[Integers, Floats]:
         """The blocks that may hold a glitch, and the standard deviation of the noise around each."""
-        mean_departure, excess = repetition_breaks(self.x, self.lag, self.tolerance, BLOCK)
+        mean_departure, excess = repetition_breaks(self.d, self.lag, self.tolerance, BLOCK)
         padded = np.pad(mean_departure, SCATTER_BLOCKS // 2, mode="reflect")
-        around = sliding_window_view(padded, SCATTER_BLOCKS)
         # The least of a majority is no more than the median, and spares most of the sorting.
-        lower_bound = np.minimum.reduce([around[:, n] for n in range(0, SCATTER_BLOCKS, 2)])
+        lower_bound = reduce(np.minimum, (padded[n : n + len(excess)] for n in range(0, SCATTER_BLOCKS, 2)))
         blocks = np.flatnonzero(excess > self.threshold * self._deviation(lower_bound))
-        deviation = self._deviation(np.median(around[blocks], axis=1))
+        around = np.sort(padded[blocks[:, None] + np.arange(SCATTER_BLOCKS)])
+        deviation = self._deviation(around[:, SCATTER_BLOCKS // 2])
         suspect = excess[blocks] > self.threshold * deviation
         return blocks[suspect], deviation[suspect]
 
@@ -147,45 +152,55 @@ class _Search:
         return np.maximum(mean_departure * np.sqrt(np.pi / 2), self.quantum / 2)
 
     def _differences(self, places: Integers) -> Floats:
-        """(3, *places.shape): at the places, a lag before, and a lag after."""
-        return lagged_differences(self.x, places.ravel(), self.lag).reshape(3, *places.shape)
+        """(3, *places.shape): at the places, a lag before, and a lag after; near an end, on one side."""
+        here, lag = np.minimum(np.maximum(places, 0), self.last_place), self.lag
+        before = np.where(here >= lag, here - lag, here + 2 * lag)
+        after = np.where(here + lag <= self.last_place, here + lag, here - 2 * lag)
+        return self.d[np.array([here, before, after])].astype(float)
 
     def _excess(self, places: Integers) -> Floats:
         """How far each of (blocks, BLOCK) differences lies outside the span of those a lag away."""
         here, before, after = self._differences(places)
         outside = abs(here - (before + after) / 2) - abs(before - after) / 2
         # An edge of the waveform may fall one sample early or late.
-        signal = np.pad((abs(before) + abs(after)) / 2, ((0, 0), (1, 1)), mode="edge")
+        signal = ((abs(before) + abs(after)) / 2)[:, _EDGES_TWICE]
         largest_signal = np.maximum(np.maximum(signal[:, :-2], signal[:, 1:-1]), signal[:, 2:])
         return outside - self.tolerance * largest_signal
+
+    def _stretch(self, start: int, stop: int) -> Floats:
+        """`_differences` of the places from start up to stop."""
+        lag = self.lag
+        if start < lag or stop + lag > len(self.d):
+            return self._differences(np.arange(start, stop))
+        return np.array([self.d[start + shift : stop + shift] for shift in (0, -lag, lag)], float)
 
     def _gain(self, first: int, last: int) -> float:
         """The signal's size around here, over the mean of its sizes a lag before and after.
 
         It departs from 1 where the source passes closest, or where the signal goes through a null.
         """
-        reach = np.arange(2, self.period + 2)
-        here, before, after = self._differences(np.concatenate([first - reach, last + reach]))
-        expected = (before + after) / 2
-        gain = here @ expected / max(expected @ expected, 1e-300)
-        residual = here - gain * expected
-        return float(gain) if residual @ residual < UNEXPLAINED * (here @ here) else 1.0
+        around = self._stretch(first - self.period - 1, last + self.period + 2)
+        around[:, self.period : -self.period] = 0
+        here, expected = around[0], (around[1] + around[2]) / 2
+        shared, power = here @ expected, here @ here
+        gain = shared / max(expected @ expected, 1e-300)
+        return float(gain) if power - gain * shared < UNEXPLAINED * power else 1.0
 
     def _classify(self, places: Integers, size: float, deviation: float) -> Glitch | None:
         """What a group of loud differences is; None if the signal's own growth explains it."""
         first, last = int(places[0]), int(places[-1])
         width = last - first + 1
         decay_samples = max(round(min(DECAY_S * self.rate_hz, self.lag / 2)), 2)
-        stretch = np.arange(first - NEARBY, last + max(NEARBY, decay_samples + 1) + 1)
-        here, before, after = self._differences(stretch)
-        departure = here - self._gain(first, last) * (before + after) / 2
+        here, before, after = self._stretch(first - NEARBY, last + max(NEARBY, decay_samples + 1) + 1)
+        departure = here - self._gain(first, last) / 2 * (before + after)
+        sizes = abs(departure)
 
         allowed = self.threshold * deviation + self.tolerance * abs(before).max() / 2
-        if abs(departure[places - stretch[0]]).max() < allowed:
+        if sizes[places - (first - NEARBY)].max() < allowed:
             return None
-        peak, nearby = abs(departure).max(), abs(departure[: width + 2 * NEARBY])
-        has_company = (nearby > LOUD_SHARE * peak).sum() > MOST_LOUD
-        if has_company or peak < self.threshold * DEVIATIONS_PER_MEDIAN * np.median(nearby):
+        peak, nearby = sizes.max(), np.sort(sizes[: width + 2 * NEARBY])
+        has_company = nearby[-MOST_LOUD - 1] > LOUD_SHARE * peak
+        if has_company or peak < self.threshold * DEVIATIONS_PER_MEDIAN * median_of_sorted(nearby):
             return Glitch(first, last, "disturbance", float(size))
 
         # One more difference each way takes in the half of a spike that fell short of the threshold.

@@ -6,12 +6,12 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Integers
+from ..arrays import Complexes, Counts, Floats, Integers
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-STATISTICS_BLOCK = 128  # samples
+IN_FASTEST_CACHE = 1024  # samples
 
 
 class Kernel(Generic[P, T]):
@@ -32,37 +32,30 @@ class Kernel(Generic[P, T]):
 
 
 @Kernel
-def block_statistics(x: Floats, size: int) -> Floats:
-    """(5, blocks). For each: minimum, maximum, sum, sum of squared differences and number of repeats.
-
-    A difference, or a repeat, is from the sample before. A block with a NaN has a sum of NaN.
-    """
-    out = np.empty((5, (len(x) + size - 1) // size))
-    for block in range(out.shape[1]):
-        part = x[block * size : (block + 1) * size]
-        low, high, total = part[0], part[0], 0.0
+def differences_and_statistics(x: Counts, size: int) -> tuple[Floats, Floats]:
+    """x[n + 1] - x[n] in single precision; and (3, blocks): minimum, maximum, sum of squared differences."""
+    d, statistics = np.empty(len(x) - 1, np.float32), np.empty((3, (len(x) + size - 1) // size))
+    for block in range(statistics.shape[1]):
+        start = block * size
+        part, later, steps = x[start : start + size], x[start + 1 :], d[start : start + size]
+        low, high, squares = part[0], part[0], np.float32(0)
         for n in range(len(part)):
             low = part[n] if part[n] < low else low
             high = part[n] if part[n] > high else high
-            total += part[n]
-        first = max(block * size, 1)
-        now, before = x[first : (block + 1) * size], x[first - 1 :]
-        squares, repeats = 0.0, 0
-        for n in range(len(now)):
-            step = now[n] - before[n]
-            squares += step * step
-            repeats += step == 0
-        out[0, block], out[1, block], out[2, block] = low, high, total
-        out[3, block], out[4, block] = squares, repeats
-    return out
+        for n in range(len(steps)):
+            steps[n] = np.float64(later[n]) - np.float64(part[n])
+            squares += steps[n] * steps[n]
+        statistics[0, block], statistics[1, block], statistics[2, block] = low, high, squares
+    return d, statistics
 
 
 @Kernel
-def block_sums(x: Floats, size: int) -> Floats:
+def block_sums(x: Counts, size: int) -> Floats:
     """(blocks,): the sums of whole blocks of (samples,)."""
     out = np.empty(len(x) // size)
     for block in range(len(out)):
-        part, total = x[block * size : (block + 1) * size], 0.0
+        part = x[block * size : (block + 1) * size]
+        total = part[0] * 0  # 64 bits of x's own kind: integers add faster
         for n in range(size):
             total += part[n]
         out[block] = total
@@ -70,74 +63,92 @@ def block_sums(x: Floats, size: int) -> Floats:
 
 
 @Kernel
-def repetition_breaks(x: Floats, lag: int, tolerance: float, size: int) -> Floats:
-    """How each block of differences d departs from those `lag` samples before and after, a and b.
+def repetition_breaks(d: Floats, lag: int, tolerance: float, size: int) -> Floats:
+    """How each block of float32 differences d departs from those `lag` samples before and after, a and b.
 
-    Row 0 is the mean of |d - (a + b) / 2|. Row 1 is how far d lies outside the span of a and b, less
-    `tolerance` of their size, as the block's 8-norm: little more than the maximum, and SIMD can sum it.
-    Near the ends, a and b are on the same side. Needs more than 3 * lag + size samples.
+    Row 0 is the mean of |d - (a + b) / 2|. Row 1 is the farthest that d lies outside the span of a and b,
+    less `tolerance` of their size; at least 0. Near the ends, a and b are on the same side. Needs
+    3 * lag + size differences.
     """
-    count = len(x) - 1
-    out = np.empty((2, (count + size - 1) // size))
+    half, share = np.float32(0.5), np.float32(tolerance)
+    out = np.empty((2, (len(d) + size - 1) // size), np.float32)
     for block in range(out.shape[1]):
-        start, stop = block * size, min((block + 1) * size, count)
-        here = x[start:]
-        before = x[start - lag :] if start >= lag else x[start + 2 * lag :]
-        after = x[start + lag :] if stop + lag <= count else x[start - 2 * lag :]
-        scatter, outside = 0.0, 0.0
+        start, stop = block * size, min((block + 1) * size, len(d))
+        here = d[start:]
+        before = d[start - lag :] if start >= lag else d[start + 2 * lag :]
+        after = d[start + lag :] if stop + lag <= len(d) else d[start - 2 * lag :]
+        scatter, largest = np.float32(0), np.int32(0)
         for n in range(stop - start):
-            d, a, b = here[n + 1] - here[n], before[n + 1] - before[n], after[n + 1] - after[n]
-            departure = abs(d - (a + b) / 2)
-            excess = departure - abs(a - b) / 2 - tolerance * (abs(a) + abs(b)) / 2
+            a, b = before[n], after[n]
+            departure = abs(here[n] - (a + b) * half)
+            outside = departure - (abs(a - b) + share * (abs(a) + abs(b))) * half
             scatter += departure
-            square = excess * excess if excess > 0 else 0.0
-            outside += (square * square) * (square * square)
-        out[0, block], out[1, block] = scatter / (stop - start), np.sqrt(np.sqrt(np.sqrt(outside)))
+            # Positive floats sort as their bits do, and only a maximum of integers compiles to SIMD.
+            largest = max(largest, np.float32(outside).view(np.int32))
+        out[0, block], out[1, block] = scatter / (stop - start), np.int32(largest).view(np.float32)
     return out
 
 
 @Kernel
-def lagged_differences(x: Floats, places: Integers, lag: int) -> Floats:
-    """(3, places): x[n + 1] - x[n] at each place, a lag before and a lag after; near an end, on one side."""
-    out, last = np.empty((3, len(places))), len(x) - 2
-    for n in range(len(places)):
-        here = min(max(places[n], 0), last)
-        before = here - lag if here >= lag else here + 2 * lag
-        after = here + lag if here + lag <= last else here - 2 * lag
-        out[0, n], out[1, n] = x[here + 1] - x[here], x[before + 1] - x[before]
-        out[2, n] = x[after + 1] - x[after]
+def folded_rows(d: Floats, bounds: Integers, half: int) -> Floats:
+    """(2, rows, half): each row's even and odd part about its middle, twice over.
+
+    Row j holds d[bounds[j] : bounds[j + 1]], then zeros up to a length of 2 * half.
+    """
+    out, row = np.empty((2, len(bounds) - 1, half), np.float32), np.empty(2 * half, np.float32)
+    for j in range(len(bounds) - 1):
+        part, even, odd = d[bounds[j] : bounds[j + 1]], out[0, j], out[1, j]
+        for n in range(len(part)):
+            row[n] = part[n]
+        for n in range(len(part), len(row)):
+            row[n] = 0
+        for n in range(half):
+            early, late = row[n], row[np.uintp(2 * half - 1 - n)]
+            even[n], odd[n] = early + late, early - late
     return out
 
 
 @Kernel
-def gather_differences(x: Floats, bounds: Integers, width: int) -> Floats:
-    """Row j holds the differences x[n + 1] - x[n] for n from bounds[j] up to bounds[j + 1], then zeros."""
-    out = np.empty((len(bounds) - 1, width), np.float32)  # differences of 24-bit counts all but fit
-    for row in range(len(out)):
-        part, line, count = x[bounds[row] :], out[row], bounds[row + 1] - bounds[row]
-        for n in range(count):
-            line[n] = part[n + 1] - part[n]
-        line[count:] = 0.0
+def correlate(series: Floats, taps: Floats) -> Floats:
+    """(outputs, samples - width + 1), of (channels, samples) with (outputs, channels, width), all float32."""
+    outputs, channels, width = taps.shape
+    out = np.empty((outputs, series.shape[1] - width + 1), np.float32)
+    for start in range(0, out.shape[1], IN_FASTEST_CACHE):
+        for output in range(outputs):
+            total = out[output, start : start + IN_FASTEST_CACHE]
+            for n in range(len(total)):
+                total[n] = 0
+            for channel in range(channels):
+                for lag in range(width):
+                    tap, part = taps[output, channel, lag], series[channel, start + lag :]
+                    for n in range(len(total)):
+                        total[n] += tap * part[n]
     return out
 
 
 @Kernel
 def interpolate(x: Floats, table: Floats, first: float, step: float, count: int) -> Floats:
-    """Filtered values at the fractional sample numbers first + k * step; NaN where x does not reach.
+    """Low-passed values at the fractional sample numbers first + k * step; NaN where x does not reach.
 
     Row p of `table` is the filter for the fraction p / (rows - 1), centred on column taps / 2 - 1.
+    Each row sums to 1, so the local level can be kept out of the sum, where it would cost precision.
     """
-    out = np.full(count, np.nan)
     phases, taps = table.shape
+    out, starts, rows = np.empty(count), np.empty(count, np.intp), np.empty(count, np.uint32)
     for k in range(count):
         place = first + k * step
-        whole = int(np.floor(place))
-        start = whole - taps // 2 + 1
-        if start >= 0 and start + taps <= len(x):
-            row, part, total = table[int((place - whole) * (phases - 1) + 0.5)], x[start:], 0.0
-            for n in range(taps):
-                total += row[n] * part[n]
-            out[k] = total
+        whole = np.floor(place)
+        starts[k], rows[k] = np.int32(whole) - taps // 2 + 1, np.int32((place - whole) * (phases - 1) + 0.5)
+    for k in range(count):
+        if starts[k] < 0 or starts[k] + taps > len(x):
+            out[k] = np.nan
+            continue
+        # Unsigned indices need no test for wrapping around, which would halve the speed.
+        start, row, total = np.uintp(starts[k]), rows[k], np.float32(0)
+        level = x[start]
+        for n in range(np.uintp(taps)):
+            total += table[row, n] * (x[start + n] - level)
+        out[k] = np.float64(level) + total
     return out
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..intervals import merged
-from .kernels import interpolate
+from .kernels import correlate, interpolate
 from .run import Run
 
 DECIMATION = 4  # from one level to the next
@@ -23,6 +23,7 @@ STRIP_PERIOD_S = 256  # a faster level keeps only a strip from each such period,
 STRIP_SAMPLES = 1024  # ... which holds as many cycles as the slower ones have in all
 _PASSED = 0.27  # of a level's rate: its highest bin, with the taper's lobe
 _ATTENUATION_DB = 100
+_SIMD_TAPS = 32  # a multiple of this is summed a third faster
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def to_levels(
     for level in whole:
         series = series if level is whole[0] else decimate(series)
         skipped = round(margin_s(levels) * level.rate_hz)
-        out[level] = series[skipped:-skipped].astype(np.float32)
+        out[level] = series[skipped:-skipped]
     return out
 
 
@@ -86,8 +87,13 @@ def margin_s(levels: Sequence[Level]) -> float:
 
 def decimate(series: Floats) -> Floats:
     """The next level of (samples,): every fourth, after a filter that is the same for all channels."""
-    table = _table(_PASSED / DECIMATION, (1 - _PASSED) / DECIMATION, 2)
-    return interpolate(series, table, 0.0, float(DECIMATION), len(series) // DECIMATION)
+    taps = _table(_PASSED / DECIMATION, (1 - _PASSED) / DECIMATION, 2, DECIMATION)[0]
+    count, before = len(series) // DECIMATION, len(taps) // 2 - 1
+    padded = np.full(DECIMATION * (count + 1) + len(taps), np.nan, np.float32)
+    padded[before : before + len(series)] = series
+    # Polyphase form: every fourth sample meets every fourth tap.
+    phases, taps_of_phases = (np.ascontiguousarray(one.reshape(-1, DECIMATION).T) for one in (padded, taps))
+    return correlate(phases, taps_of_phases[None])[0, :count]
 
 
 def _pieces(runs: Sequence[Run], intervals_s: Floats) -> list[Run]:
@@ -111,7 +117,7 @@ def _strips(runs: Sequence[Run], rate_hz: float, start_s: float, stop_s: float) 
 
 
 def _resampled_differences(runs: Sequence[Run], rate_hz: float, start_s: float, count: int) -> Floats:
-    out = np.full(count, np.nan)
+    out = np.full(count, np.nan, np.float32)
     for run in runs:
         first = max(int((run.start_s - start_s) * rate_hz), 0)
         stop = min(int((run.stop_s - start_s) * rate_hz) + 1, count)
@@ -119,19 +125,23 @@ def _resampled_differences(runs: Sequence[Run], rate_hz: float, start_s: float, 
             continue
         ratio = float(f"{rate_hz * run.interval_s:.4g}")  # rounded, so that drifting clocks share one filter
         passed = min(_PASSED * ratio, USABLE_BAND + 0.01)
-        table = _table(passed, min(ratio, 1) - passed, int(2048 * min(ratio, 1)) + 2)
+        table = _table(passed, min(ratio, 1) - passed, int(2048 * min(ratio, 1)) + 2, _SIMD_TAPS)
         place = (start_s - run.start_s + (first - 1) / rate_hz) / run.interval_s
         values = interpolate(run.samples, table, place, 1 / (rate_hz * run.interval_s), stop - first + 1)
-        differences = np.diff(values)
+        differences = values[1:] - values[:-1]
         np.copyto(out[first:stop], differences, where=np.isfinite(differences))
     return out
 
 
 @lru_cache(maxsize=16)
-def _table(passed: float, stopped: float, phases: int) -> Floats:
-    """A Kaiser low-pass at each fraction of a sample. The band's edges are in cycles a sample."""
+def _table(passed: float, stopped: float, phases: int, multiple: int) -> Floats:
+    """A Kaiser low-pass at each fraction of a sample. The band's edges are in cycles a sample.
+
+    It is made up to a `multiple` of taps, if that lengthens it little.
+    """
     taps = 2 * int(np.ceil((_ATTENUATION_DB - 8) / (2.285 * 4 * np.pi * (stopped - passed))))
+    taps += -taps % multiple if -taps % multiple < taps / 4 else 0
     distance = np.arange(taps) - (taps // 2 - 1) - np.linspace(0, 1, phases)[:, None]
     window = np.i0(0.1102 * (_ATTENUATION_DB - 8.7) * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0)))
     table = np.sinc((passed + stopped) * distance) * window
-    return table / table.sum(axis=1, keepdims=True)
+    return (table / table.sum(axis=1, keepdims=True)).astype(np.float32)

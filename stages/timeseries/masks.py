@@ -1,19 +1,20 @@
 """Which samples cannot be trusted, and why."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
+from ..intervals import runs as true_runs
 from .clipping import clipped_samples
 from .glitches import LONGEST_SETTLING_S, find_glitches
-from .kernels import STATISTICS_BLOCK, block_statistics
 from .run import Run
 
 GROSS = 5  # times the threshold: no natural burst is that sharp, or that loud in one field alone
-SHORTEST_FLAT_S = 2.0  # and a whole block of samples: a quiet digitiser repeats itself for less
+SHORTEST_FLAT_S, SHORTEST_FLAT_SAMPLES = 2.0, 128  # both: a quiet digitiser repeats itself for less
 TOGETHER_S = 1.0  # suspects this close in E and H are one event
 LEVEL_S = 10.0  # the level on each side of a step is the median of this long, and of ten samples at least
 
@@ -46,43 +47,32 @@ class Suspect:
 class Inspection:
     """What one run of samples holds."""
 
+    run: Run  # with its NaN bridged
     masks: list[Mask]  # those that need no second opinion
     suspects: list[Suspect]
-    statistics: Floats  # `block_statistics` of the samples, with NaN bridged
 
 
 def inspect(run: Run, period_s: float | None, threshold: float = 6.0) -> Inspection:
-    """Find NaN, flat stretches, clipping, spikes and steps. NaN samples are bridged in place.
+    """Find NaN, flat stretches, clipping, spikes and steps.
 
     period_s: the source's, if there is one. threshold: in standard deviations.
     """
-    x, rate_hz = run.samples, 1 / run.interval_s
-    found: list[tuple[Integers, str]] = []
-    statistics = block_statistics(x, STATISTICS_BLOCK)
-    if not np.isfinite(statistics[2]).all():
-        good = np.isfinite(x)
-        found.append((_stretches(np.flatnonzero(~good), 1), "nan"))
-        x[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), x[good]) if good.any() else 0
-        statistics = block_statistics(x, STATISTICS_BLOCK)
-    low, high, _, _, repeats = statistics
+    run, missing = _bridged(run)
+    x, rate_hz, statistics = run.samples, 1 / run.interval_s, run.statistics
     probe = x[:: max(len(x) // 200, 1)]
-    quantum = 1.0 if np.mean(probe == np.rint(probe)) > 0.5 else 1e-7 * max(high.max(), -low.min(), 1e-300)
+    largest = max(statistics.high.max(), -statistics.low.min(), 1e-300)
+    quantum = 1.0 if np.mean(probe == np.rint(probe)) > 0.5 else 1e-7 * largest
 
     # The source drives a channel into its rail once in each period. That is one stretch.
-    found.append(
-        (_stretches(clipped_samples(x, statistics, quantum), max(period_s or 0, 1) * rate_hz), "clip")
-    )
-    if repeats.max() >= STATISTICS_BLOCK // 2:
-        flat = _stretches(np.flatnonzero(np.diff(x) == 0), 1)
-        found.append(
-            (flat[flat[:, 1] - flat[:, 0] >= max(STATISTICS_BLOCK, SHORTEST_FLAT_S * rate_hz)], "flat")
-        )
+    clipped = _stretches(clipped_samples(x, statistics, quantum), max(period_s or 0, 1) * rate_hz)
+    flat = _flat_stretches(run.differences, max(SHORTEST_FLAT_SAMPLES, SHORTEST_FLAT_S * rate_hz))
+    found = [(_stretches(missing, 1), "nan"), (clipped, "clip"), (flat, "flat")]
 
     def time(sample: int) -> float:
         return run.start_s + int(sample) * run.interval_s
 
     masks: list[Mask] = []
-    for stretches, reason in found:
+    for stretches, reason in (one for one in found if len(one[0])):
         new = [
             Mask(time(max(first - 1, 0)), time(min(last + 1, len(x) - 1)), reason)
             for first, last in stretches
@@ -95,9 +85,29 @@ def inspect(run: Run, period_s: float | None, threshold: float = 6.0) -> Inspect
             is_sharp=one.kind != "disturbance",
             is_gross=one.size > GROSS * threshold,
         )
-        for one in find_glitches(x, rate_hz, period_s, threshold, quantum)
+        for one in find_glitches(run, period_s, threshold, quantum)
     ]
-    return Inspection(masks, suspects, statistics)
+    return Inspection(run, masks, suspects)
+
+
+def _bridged(run: Run) -> tuple[Run, Integers]:
+    """With straight lines across the samples that are not finite; and the numbers of those."""
+    if run.samples.dtype.kind == "i" or (good := np.isfinite(run.samples)).all():
+        return run, np.zeros(0, int)
+    x, missing = run.samples.copy(), np.flatnonzero(~good)
+    x[missing] = np.interp(missing, np.flatnonzero(good), x[good]) if good.any() else 0
+    return replace(run, samples=x), missing
+
+
+def _flat_stretches(differences: Floats, shortest: float) -> Integers:
+    """(stretches, 2): the first and last of each long row of zeros."""
+    # Such a row holds a whole block of half its length, which spares most records a closer look.
+    half = int(shortest) // 2
+    blocks = differences[: len(differences) // half * half].reshape(-1, half)
+    if blocks[blocks[:, 0] == 0].any(axis=1).all():
+        return np.empty((0, 2), int)
+    flat = true_runs(differences == 0)
+    return flat[flat[:, 1] - flat[:, 0] >= shortest]
 
 
 def decide_masks(inspections: Mapping[str, Sequence[Inspection]]) -> dict[str, list[Mask]]:
@@ -126,15 +136,19 @@ def touched(masks: Sequence[Mask], start_s: Floats, stop_s: Floats) -> Booleans:
     return np.searchsorted(starts, stop_s, "left") > np.searchsorted(stops, start_s, "right")
 
 
-def repair(run: Run, masks: Sequence[Mask]) -> None:
-    """Bridge short masks and level the steps, in place, so that they do not cost the long periods.
+def repaired(run: Run, masks: Sequence[Mask]) -> Run:
+    """With short masks bridged and steps levelled, so that they do not cost the long periods.
 
-    Longer masks become NaN.
+    Longer masks become NaN. The run's offset is taken out, which lets single precision serve.
     """
-    x, faults = run.samples, _faults(run, masks)
-    if steps := _lasting_steps(run, [fault for fault in faults if fault.jump]):
-        ends, jumps = [step.last for step in steps], [step.jump for step in steps]
-        x -= np.repeat(np.cumsum([0, *jumps]), np.diff([0, *ends, len(x)]))
+    faults, x = _faults(run, masks), np.empty(len(run.samples), np.float32)
+    steps = _lasting_steps(run, [fault for fault in faults if fault.jump])
+    bounds = [0, *(step.last for step in steps), len(x)]
+    levels = np.cumsum([0.0, *(step.jump for step in steps)])
+    probe = np.arange(0, len(x), max(len(x) // 200, 1))
+    levels += np.median(run.samples[probe] - levels[np.searchsorted(bounds, probe, "right") - 1])
+    for (first, stop), level in zip(pairwise(bounds), levels, strict=True):
+        np.subtract(run.samples[first:stop], level, out=x[first:stop], casting="same_kind")
     longest = max(1.1 * LONGEST_SETTLING_S / run.interval_s, 12)
     for first, last, _ in faults:
         if last - first > longest:
@@ -143,6 +157,7 @@ def repair(run: Run, masks: Sequence[Mask]) -> None:
             # A fault at the very end of the run has no good sample on that side.
             ends = x[last if first == 0 else first], x[first if last == len(x) - 1 else last]
             x[first : last + 1] = np.linspace(*ends, last - first + 1)
+    return replace(run, samples=x)
 
 
 class _Fault(NamedTuple):

@@ -4,8 +4,12 @@ It needs no calibration, and no other receiver. Series are (channels, samples), 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Booleans, Floats
+from ..intervals import widened
+from ..medians import median_of_sorted
+from .kernels import correlate
 
 MOST_ROWS = 2048  # of the regression, spread evenly over the record
 ROWS_PER_TAP = 5  # with fewer, the filter would learn the noise
@@ -21,8 +25,7 @@ def prediction_filter(e: Floats, h: Floats, valid: Booleans, reach: int, whiten:
     that may be learnt from. None where they are too few.
     """
     series, taps = np.concatenate([e, h]), 2 * reach + 1
-    invalid_before = np.concatenate([[0], np.cumsum(~valid)])
-    starts = np.flatnonzero(invalid_before[taps:] == invalid_before[:-taps])
+    starts = np.flatnonzero(~widened(~valid, reach)[reach:-reach])
     starts = starts[:: len(starts) // MOST_ROWS + 1]
     predicts = np.zeros((len(series), taps), bool)
     predicts[len(e) :] = True
@@ -30,13 +33,13 @@ def prediction_filter(e: Floats, h: Floats, valid: Booleans, reach: int, whiten:
     if len(starts) < ROWS_PER_TAP * predicts.sum():
         return None
 
-    rows = series[:, starts[:, None] + np.arange(taps)].astype(float)  # (channels, rows, taps)
-    row_power = (rows**2).mean(axis=2)
-    usual_power = np.median(row_power, axis=1) + 1e-300
+    rows = sliding_window_view(series, taps, axis=1)[:, starts].astype(float)  # (channels, rows, taps)
+    row_power = np.einsum("crt,crt->cr", rows, rows) / taps
+    usual_power = median_of_sorted(np.sort(row_power)) + 1e-300
     is_usual = (row_power <= LOUD * usual_power[:, None]).all(axis=0)
     scale = np.sqrt(usual_power)
-    rows = (rows / scale[:, None, None]).swapaxes(0, 1)[is_usual]
-    design, target = rows[:, predicts], rows[:, : len(e), reach]
+    columns = (rows[:, is_usual] / scale[:, None, None]).swapaxes(1, 2)  # (channels, taps, rows)
+    design, target = columns[predicts].T, columns[: len(e), reach].T
     if len(design) < ROWS_PER_TAP * design.shape[1]:
         return None
     normal = design.T @ design + DAMPING * len(design) * np.eye(design.shape[1])
@@ -49,8 +52,7 @@ def prediction_filter(e: Floats, h: Floats, valid: Booleans, reach: int, whiten:
 
 def filtered(series: Floats, coefficients: Floats) -> Floats:
     """(outputs, samples), by coefficients (outputs, channels, taps) that are centred on each sample."""
-    out = np.zeros((len(coefficients), series.shape[1]), series.dtype)
-    for total, of_output in zip(out, coefficients.astype(series.dtype), strict=True):
-        for channel, taps in zip(series, of_output, strict=True):
-            total += np.correlate(channel, taps, "same")
-    return out
+    reach = coefficients.shape[2] // 2
+    padded = np.zeros((len(series), series.shape[1] + 2 * reach), np.float32)
+    padded[:, reach:-reach] = series
+    return correlate(padded, np.ascontiguousarray(coefficients, np.float32))

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
-from .kernels import gather_differences
+from ..arrays import Complexes, Floats, Integers
+from .kernels import folded_rows
 from .masks import Mask, touched
 from .run import Run
 
@@ -44,9 +44,9 @@ def transform_segments(
     with the spectrum weighted by (f - f0) / f0, which lets a later stage allow for a filter's slope.
     Both are taken from first differences, which whiten the noise, and divided by their gain at f0.
     """
-    out = np.full((2, len(segments), len(frequency_hz)), np.nan, complex)
+    out = np.full((2, len(frequency_hz), len(segments)), np.nan, np.complex64)
     # A Hann taper is the sum of three plain transforms, half a cycle a hop apart.
-    three = frequency_hz[:, None] + SIDES / (2 * hop_s)
+    three_hz = frequency_hz + SIDES[:, None] / (2 * hop_s)
     for run in runs:
         edges_s = np.arange(segments.start - 1, segments.stop + 1) * hop_s - run.start_s
         # Difference n lies midway between samples n and n + 1.
@@ -54,24 +54,20 @@ def transform_segments(
         inside = np.flatnonzero((bounds >= 0) & (bounds < len(run.samples)))
         if len(inside) < 3:
             continue
-        bounds, edges_s = bounds[inside], edges_s[inside]
-        width = int(np.ceil(hop_s / run.interval_s)) + 1
-        basis = _basis(tuple(three.ravel()), run.interval_s, width)
-        hops = (
-            (gather_differences(run.samples, bounds, width) @ basis)
-            .astype(float)
-            .view(complex)
-            .reshape(-1, *three.shape)
-        )
-        late_s = (bounds[:-1] + 0.5) * run.interval_s - edges_s[:-1]
-        hops *= _delays(late_s.tobytes(), tuple(three.ravel())).reshape(hops.shape)
-        below, centre, above = np.moveaxis(hops[1:] + hops[:-1] * (-1.0) ** SIDES, -1, 0)
+        hops = _transform_hops(run, bounds[inside], edges_s[inside], hop_s, three_hz.ravel())
+        below, centre, above = hops.reshape(*three_hz.shape, -1)
+        centre = centre[:, 1:] + centre[:, :-1]
+        below, above = np.diff(below), np.diff(above)
         scale = 2 * run.interval_s / hop_s / (2j * np.sin(np.pi * frequency_hz * run.interval_s))
-        out[0, inside[:-2]] = scale * (centre / 2 + (above + below) / 4)
-        out[1, inside[:-2]] = scale * (above - below) / (8 * hop_s * frequency_hz)
-    centres_s = np.array(segments) * hop_s
-    out[:, touched(masks, centres_s - hop_s, centres_s + hop_s)] = np.nan
-    return out
+        of_value, of_slope = np.array([scale / 4, scale / (8 * hop_s * frequency_hz)], np.complex64)[
+            ..., None
+        ]
+        whole = slice(inside[0], inside[-2])
+        out[0, :, whole] = of_value * (2 * centre + above + below)
+        out[1, :, whole] = of_slope * (above - below)
+    centres_s = np.arange(segments.start, segments.stop) * hop_s
+    out[..., touched(masks, centres_s - hop_s, centres_s + hop_s)] = np.nan
+    return out.swapaxes(1, 2)
 
 
 def usual_amplitude(amplitudes: Complexes) -> Floats:
@@ -80,16 +76,31 @@ def usual_amplitude(amplitudes: Complexes) -> Floats:
     return np.quantile(size, 0.75, axis=0) if len(size) else np.zeros(size.shape[1])
 
 
-@lru_cache(maxsize=1)
-def _delays(late_s: bytes, frequency_hz: tuple[float, ...]) -> Complexes:
-    """(hops, frequencies). The channels of a recorder share them."""
-    return np.exp(-2j * np.pi * np.outer(np.frombuffer(late_s), frequency_hz))
+def _transform_hops(
+    run: Run, bounds: Integers, edges_s: Floats, hop_s: float, frequency_hz: Floats
+) -> Complexes:
+    """(frequencies, hops): the plain Fourier sums of each hop's differences, with t from its edge.
+
+    bounds: (hops + 1,), each hop's first difference. edges_s: its time, from the run's start.
+    """
+    half = int(hop_s / run.interval_s) // 2 + 1
+    cosines, sines, to_start = _basis(tuple(frequency_hz), run.interval_s, half)
+    # About its middle, a hop's even part meets only the cosines and its odd part the sines: half the work.
+    even, odd = folded_rows(run.differences, bounds, half)
+    late_s = (bounds[:-1] + 0.5) * run.interval_s - edges_s[:-1]
+    lag = np.outer(frequency_hz.astype(np.float32), (2 * np.pi * late_s).astype(np.float32))
+    return _complex(cosines @ even.T, sines @ odd.T) * _complex(np.cos(lag), -np.sin(lag)) * to_start
+
+
+def _complex(real: Floats, imag: Floats) -> Complexes:
+    out = np.empty(real.shape, np.complex64)
+    out.real, out.imag = real, imag
+    return out
 
 
 @lru_cache(maxsize=4)
-def _basis(frequency_hz: tuple[float, ...], interval_s: float, width: int) -> Floats:
-    return (
-        np.exp(-2j * np.pi * np.outer(np.arange(width) * interval_s, frequency_hz))
-        .astype(np.complex64)
-        .view(np.float32)
-    )
+def _basis(frequency_hz: tuple[float, ...], interval_s: float, half: int) -> tuple[Floats, Floats, Complexes]:
+    """Cosines and sines over the first half of a row, and the factor that moves t = 0 from its middle."""
+    to_middle = 2 * np.pi * np.outer(frequency_hz, half - 0.5 - np.arange(half)) * interval_s
+    to_start = np.exp(-1j * to_middle[:, :1]).astype(np.complex64)
+    return np.cos(to_middle).astype(np.float32), np.sin(to_middle).astype(np.float32), to_start

@@ -17,18 +17,21 @@ def blocks(values, size):
     return [values[n : n + size] for n in range(0, len(values), size)]
 
 
-def test_block_statistics(x):
-    steps = np.diff(x, prepend=np.nan)
+@pytest.mark.parametrize("kind", [np.int32, float])
+def test_differences_and_statistics(x, kind):
+    differences, statistics = kernels.differences_and_statistics(x.astype(kind), 37)
     twin = [
-        (part.min(), part.max(), part.sum(), np.nansum(step**2), np.sum(step == 0))
-        for part, step in zip(blocks(x, 37), blocks(steps, 37), strict=True)
+        (part.min(), part.max(), np.nansum(step**2))
+        for part, step in zip(blocks(x, 37), blocks(np.diff(x, append=np.nan), 37), strict=True)
     ]
-    assert_allclose(kernels.block_statistics(x, 37), np.transpose(twin))
+    assert_allclose(differences, np.diff(x))
+    assert_allclose(statistics, np.transpose(twin))
 
 
-def test_block_statistics_shows_a_nan(x):
-    x[100] = np.nan
-    assert np.flatnonzero(np.isnan(kernels.block_statistics(x, 37)[2])).tolist() == [2]
+def test_counts_of_32_bits_neither_overflow_nor_lose_their_last_digit():
+    x = np.array([-(2**31), 2**31 - 1, 2**31 - 2, 2**31 - 4], np.int32)
+    assert_allclose(kernels.differences_and_statistics(x, 4)[0], [2.0**32, -1, -2])
+    assert kernels.block_sums(x, 2).tolist() == [-1, 2**32 - 6]
 
 
 def test_block_sums(x):
@@ -42,14 +45,22 @@ def test_repetition_breaks(x):
         a = d[n - lag] if n[0] >= lag else d[n + 2 * lag]
         b = d[n + lag] if n[-1] + lag < len(d) else d[n - 2 * lag]
         outside = abs(d[n] - np.median([a, b, d[n]], axis=0)) - 0.1 * (abs(a) + abs(b)) / 2
-        twin.append((abs(d[n] - (a + b) / 2).mean(), np.linalg.norm(np.maximum(outside, 0), 8)))
-    assert_allclose(kernels.repetition_breaks(x, lag, 0.1, size), np.transpose(twin))
+        twin.append((abs(d[n] - (a + b) / 2).mean(), max(outside.max(), 0)))
+    assert_allclose(kernels.repetition_breaks(d.astype(np.float32), lag, 0.1, size), np.transpose(twin), 1e-5)
 
 
-def test_gather_differences(x):
-    bounds = np.array([3, 65, 128, 190, len(x) - 1])
-    twin = [np.pad(part, (0, 900 - len(part))) for part in np.split(np.diff(x), bounds)[1:-1]]
-    assert_allclose(kernels.gather_differences(x, bounds, 900), twin)
+def test_folded_rows(x):
+    bounds = np.array([3, 65, 128, 192, 200])
+    rows = np.array([np.pad(part, (0, 64 - len(part))) for part in np.split(x, bounds)[1:-1]])
+    twin = [(rows + sign * rows[:, ::-1])[:, :32] for sign in (1, -1)]
+    assert_allclose(kernels.folded_rows(x.astype(np.float32), bounds, 32), twin)
+
+
+def test_correlate(x):
+    series = np.resize(x, (2, 2500)).astype(np.float32)
+    taps = x[:30].reshape(3, 2, 5).astype(np.float32)
+    twin = [sum(np.correlate(one, own) for one, own in zip(series, output, strict=True)) for output in taps]
+    assert_allclose(kernels.correlate(series, taps), twin)
 
 
 def test_interpolate(x):
@@ -69,11 +80,3 @@ def test_window_products(x):
     pairs = np.array([[0, 0], [0, 1], [2, 1]])
     twin = np.nan_to_num([(spectra[i] * spectra[j].conj()).sum(0) for i, j in pairs])
     assert_allclose(kernels.window_products(spectra, pairs), np.stack([twin.real, twin.imag], 1))
-
-
-def test_lagged_differences():
-    x, lag = np.random.default_rng(0).normal(size=50), 7
-    here, before, after = kernels.lagged_differences(x, np.array([-2, 3, 20, 45, 60]), lag)
-    assert_allclose(here, np.diff(x)[[0, 3, 20, 45, 48]])
-    assert_allclose(before, np.diff(x)[[14, 17, 13, 38, 41]])
-    assert_allclose(after, np.diff(x)[[7, 10, 27, 31, 34]])

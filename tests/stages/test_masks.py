@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from seastack.stages.timeseries.masks import Mask, decide_masks, inspect, repair
+from seastack.stages.timeseries.masks import Mask, decide_masks, inspect, repaired
 from seastack.stages.timeseries.run import Run
 from support.signals import EPOCH_S, passing_source
 
@@ -50,7 +50,7 @@ def test_a_step_is_masked_until_it_has_settled(rate_hz, period_s, settling_s):
     assert found([mask]) == [("step", 400)]
     assert 4 < mask.stop_s - mask.start_s < 20 if np.isfinite(settling_s) else mask.stop_s - mask.start_s < 1
 
-    repair(run, [mask])
+    run = repaired(run, [mask])
     assert abs(run.samples[(after_s > 0) & (after_s < 100)].mean()) < 150
     assert abs(run.samples[(after_s > 0) & (after_s < 5)]).max() < 700
 
@@ -73,7 +73,7 @@ def test_faults_close_together_are_repaired_without_making_a_step(fault, masks):
     run = noise_run(3, count=4000)
     run.samples[:] += fault((np.arange(4000) - 2000) / 10)
     at_s = EPOCH_S + 200
-    repair(run, [Mask(at_s + start, at_s + stop, *rest) for start, stop, *rest in masks])
+    run = repaired(run, [Mask(at_s + start, at_s + stop, *rest) for start, stop, *rest in masks])
     assert abs(run.samples).max() < 150
 
 

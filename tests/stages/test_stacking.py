@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from seastack.stages.acquisition.attitude import SensorEpoch
 from seastack.stages.acquisition.sensors import Sensor
 from seastack.stages.acquisition.source import steady_segments, strongest_harmonics, waveform_harmonics
 from seastack.stages.stacking import stacking
+from seastack.stages.stacking.levelling import on_level_axes
 from seastack.stages.timeseries.masks import Mask
 from seastack.stages.timeseries.run import Run
 from seastack.stages.timeseries.segments import transform_segments
@@ -117,9 +119,11 @@ def test_calibration_undoes_gain_moment_and_skewed_sensors():
     field = complex_noise(np.random.default_rng(4), 4)
     azimuths, gains = np.radians([10, 95, 180, 90]), np.array([2e9, -1e9j, 3e6, 4e6])
     along = np.repeat(field[::2], 2) * np.cos(azimuths) + np.repeat(field[1::2], 2) * np.sin(azimuths)
-    counts = np.stack([along * gains * 3e5j, np.zeros(4)])[:, None, :]
+    counts = np.stack([along * gains * 3e5j, np.zeros(4)])[:, None, None, :]
     sensors = {
         n: Sensor(flat(g), a)
         for n, g, a in zip(("ex", "ey", "hx", "hy"), gains, np.degrees(azimuths), strict=True)
     }
-    assert_allclose(stacking.calibrate(counts, np.array([3e5j]), sensors, np.array([0.25])).value[0], field)
+    along_sensors = stacking.Calibration.of(sensors, np.array([0.25]), 4).segments(counts, np.array([[3e5j]]))
+    level = on_level_axes(along_sensors, np.zeros(1), 4.0, [SensorEpoch(-np.inf, np.inf, sensors)])
+    assert_allclose(level.value[0, 0], field)

@@ -172,15 +172,15 @@ def _unpack(data: bytes | memoryview) -> np.ndarray | None:
     import pymseed
 
     try:
-        traces = pymseed.MS3TraceList.from_buffer(data, unpack_data=True)
-    except pymseed.PymseedError:
+        # A list of records gives the count first, so the samples go straight into one array.
+        traces = pymseed.MS3TraceList.from_buffer(data, record_list=True)
+        if len(traces) != 1 or len(traces[0]) != 1:
+            return None
+        samples = traces[0][0].create_numpy_array_from_recordlist()
+    except (pymseed.PymseedError, ValueError):
         return None
     # libmseed only warns when Steim frames do not add up to their check value, and returns wrong samples.
-    if any("integrity" in message for message in pymseed.get_error_messages()):
-        return None
-    if len(traces) != 1 or len(traces[0]) != 1:
-        return None
-    return traces[0][0].take_np_datasamples()
+    return None if any("integrity" in message for message in pymseed.get_error_messages()) else samples
 
 
 def _salvage(path: Path, track: Track, piece: np.ndarray, warn: Warn) -> Floats:

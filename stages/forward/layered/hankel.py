@@ -21,8 +21,10 @@ class HankelGrid:
         lags = int(np.log(farthest_m / nearest_m) / self._step) + ORDER + 1
         wavenumber = base[0] / farthest_m * np.exp(self._step * (np.arange(len(base) + lags) - ORDER // 2))
         self.wavenumber: Floats = wavenumber[wavenumber <= highest_wavenumber]
-        lagged = [[np.pad(weights, (lag, lags - lag)) for lag in range(lags)] for weights in filters]
-        self._lagged = np.array(lagged)[..., : len(self.wavenumber)]
+        lagged = np.zeros((len(filters), lags, len(wavenumber)))
+        for lag in range(lags):
+            lagged[:, lag, lag : lag + len(base)] = filters
+        self._lagged = lagged[..., : len(self.wavenumber)]
 
     def weights(self, range_m: Floats) -> Floats:
         """(J0 and J1, ranges, wavenumbers): a kernel's sum with these is its integral with J(k r) dk."""

@@ -60,7 +60,7 @@ class LayerResponse:
         # Without anisotropy the two modes share gamma, which halves the roots and exponentials.
         stretch = np.ones((len(log_resistivity), 1, 1 if self.anisotropy == 1 else 2, 1))
         stretch[:, 0, TM, 0] = self.anisotropy or np.exp(log_anisotropy)
-        gamma = np.sqrt(stretch * self.wavenumber**2 + self._induction(model))
+        gamma = propagation_constant(stretch * self.wavenumber**2, self._induction(model).imag)
         tm = gamma[:, :, 0] * np.exp(log_resistivity)[:, None, None]
         te = 2j * np.pi * MU_0 * self.frequency_hz[:, None] / gamma[:, :, -1]
         return gamma, np.stack([tm, te], 2), np.tanh(gamma[:-1] * self.thickness_m[:, None, None, None])
@@ -78,6 +78,14 @@ class PlaneWaveModel:
 
     def derivatives(self, log_resistivity: Floats) -> Complexes:
         return self._response.with_derivatives(log_resistivity)[1][:, TE, 0]
+
+
+def propagation_constant(wavenumber_squared: Floats, induction: Floats) -> Complexes:
+    """sqrt(k^2 + i w mu / rho), from k^2 and w mu / rho, by real roots, which are several times as fast."""
+    real = np.sqrt((np.sqrt(wavenumber_squared**2 + induction**2) + wavenumber_squared) / 2)
+    gamma = np.empty(real.shape, complex)
+    gamma.real, gamma.imag = real, induction / (2 * real)
+    return gamma
 
 
 def _recur(intrinsic: Complexes, tanh: Complexes) -> Complexes:
