@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from measuring import SEASTACK, cold_run, measure, survey_in
+from measuring import SEASTACK, Cost, cold_run, listed, measure, stage_seconds, survey_in
 
 from seastack.pipeline.simulate import Line, Scenario, sites
 
@@ -24,50 +24,59 @@ CAMPAIGN = Scenario(
 )
 
 
-def aboard(whole: Path, folder: Path, receivers: int, lines: int) -> int:
-    """Makes the survey as it stood with so many receivers and lines. Returns the bytes of its records."""
+def aboard(whole: Path, folder: Path, lines_recorded: list[int]) -> int:
+    """Makes the survey as it stood with these receivers, each recovered after so many lines.
+
+    Returns the bytes of its records.
+    """
     log = pd.read_csv(whole / "source/navigation.csv", dtype=str)
-    files = float("inf")
-    if lines < LINES:
-        next_line = pd.Timestamp(log.loc[log["line"] == f"L{lines + 1}", "time"].iloc[0])
-        files = (next_line - CAMPAIGN.start) // pd.Timedelta(hours=CAMPAIGN.file_hours)
-        end = CAMPAIGN.start + pd.Timedelta(hours=files * CAMPAIGN.file_hours)
-        log = log[pd.to_datetime(log["time"]) < end]
-    names = [receiver.name for receiver in CAMPAIGN.receivers[:receivers]]
-    records = [path for name in names for path in (whole / "raw" / name).iterdir()]
-    for path in records:
-        link = folder / path.relative_to(whole)
-        if int(path.stem.rpartition("_")[2]) < files and not link.exists():
-            link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(path.resolve())
+    next_line = {n: log.index[log["line"] == f"L{n + 1}"].min() for n in range(LINES)}  # its first row
+    for receiver, lines in zip(CAMPAIGN.receivers, lines_recorded, strict=False):
+        files = float("inf")
+        if lines < LINES:
+            recovered = pd.Timestamp(log["time"][next_line[lines]])
+            files = (recovered - CAMPAIGN.start) // pd.Timedelta(hours=CAMPAIGN.file_hours)
+        for path in (whole / "raw" / receiver.name).iterdir():
+            link = folder / path.relative_to(whole)
+            if int(path.stem.rpartition("_")[2]) < files and not link.exists():
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.symlink_to(path.resolve())
     for name in ("calibration", "source"):
-        shutil.copytree(whole / name, folder / name, dirs_exist_ok=True)
+        if not (folder / name).exists():
+            shutil.copytree(whole / name, folder / name)
     for name in ("survey.toml", "receivers.csv", "channels.csv"):
         shutil.copy(whole / name, folder)
-    log.to_csv(folder / "source/navigation.csv", index=False)
+    log[: next_line.get(max(lines_recorded))].to_csv(folder / "source/navigation.csv", index=False)
     return sum(path.stat().st_size for path in folder.glob("raw/*/*"))
 
 
 def main(folder: Path) -> None:
     whole, growing, out = survey_in(folder / "whole", CAMPAIGN).parent, folder / "growing", folder / "out"
-    survey, costs = growing / "survey.toml", {}
+    survey = growing / "survey.toml"
+
+    def run(title: str, lines_recorded: list[int], is_cold: bool) -> tuple[int, Cost]:
+        size = aboard(whole, growing, lines_recorded)
+        if is_cold:
+            cost = cold_run(survey, out, WORKERS)
+        else:
+            cost = measure(*SEASTACK, "run", survey, "-o", out, "--workers", str(WORKERS))
+        print(f"{title}, {size / 1e9:.2f} GB: {cost.seconds:.0f} s, {cost.peak_mib:.0f} MiB")
+        print(listed(stage_seconds(out)), flush=True)
+        return size, cost
+
     shutil.rmtree(growing, ignore_errors=True)
-    for receivers in (RECEIVERS // 4, RECEIVERS):
-        size = aboard(whole, growing, receivers, LINES)
-        cost = costs[receivers] = cold_run(survey, out, WORKERS)
-        print(f"{receivers} receivers, {size / 1e9:.1f} GB: {cost.seconds:.0f} s, {cost.peak_mib:.0f} MiB")
-    cold = costs[RECEIVERS]
-    print(f"four times the receivers: {cold.seconds / costs[RECEIVERS // 4].seconds:.1f} times the time")
+    _, quarter = run("a quarter of the receivers", [LINES] * (RECEIVERS // 4), is_cold=True)
+    size, cold = run("all receivers", [LINES] * RECEIVERS, is_cold=True)
+    print(f"four times the receivers: {cold.seconds / quarter.seconds:.1f} times the time")
 
     shutil.rmtree(growing)
-    before = aboard(whole, growing, RECEIVERS - 10, LINES - 1)
-    cold_run(survey, out, WORKERS)
-    after = aboard(whole, growing, RECEIVERS, LINES)
-    night = measure(*SEASTACK, "run", survey, "-o", out, "--workers", str(WORKERS))
-    print(
-        f"the night that adds a line and ten receivers: {1 - before / after:.0%} of the data, "
-        f"{night.seconds / cold.seconds:.0%} of the time, {night.peak_mib:.0f} MiB"
-    )
+    earlier = [LINES - 1] * (RECEIVERS - 10)
+    before, _ = run("before the last line", earlier, is_cold=True)
+    # A recorder gives up its data when it is recovered, so the records on board end before the new line.
+    after, night = run("the night that adds a line and ten receivers", [*earlier, *[LINES] * 10], False)
+    _, grown = run("a night on which the other records grow by that line", [LINES] * RECEIVERS, False)
+    for title, added, cost in (("first", after - before, night), ("second", size - after, grown)):
+        print(f"the {title} night: {added / size:.0%} of the data, {cost.seconds / cold.seconds:.0%} as long")
 
 
 if __name__ == "__main__":

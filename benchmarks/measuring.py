@@ -1,5 +1,6 @@
 """Whole processes, timed and weighed."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -44,6 +45,15 @@ def cold_run(survey: Path, out: Path, workers: int) -> Cost:
     shutil.rmtree(out, ignore_errors=True)
     os.sync()
     return measure(*SEASTACK, "run", survey, "-o", out, "--workers", str(workers))
+
+
+def stage_seconds(out: Path) -> dict[str, float]:
+    """Of the last run into this folder."""
+    return {one["name"]: one["seconds"] for one in json.loads((out / "manifest.json").read_text())["stages"]}
+
+
+def listed(seconds: dict[str, float]) -> str:
+    return "  " + ", ".join(f"{name} {value:.2f}" for name, value in seconds.items())
 
 
 def survey_in(folder: Path, scenario: Scenario) -> Path:

@@ -5,11 +5,10 @@ python benchmarks/nightly.py FOLDER
 FOLDER gets 2 GB of simulated surveys, which later runs use again. Each time is the best of three.
 """
 
-import json
 import sys
 from pathlib import Path
 
-from measuring import SEASTACK, cold_run, measure, survey_in
+from measuring import SEASTACK, cold_run, listed, measure, stage_seconds, survey_in
 
 from seastack.pipeline.simulate import Line, Scenario, sites
 
@@ -41,9 +40,7 @@ def main(folder: Path) -> None:
         decodes.append(measure(sys.executable, "-c", DECODE, large.parent).output.split())
         twos.append(cold_run(large, out, 2))
         ones.append(cold_run(large, out, 1))
-        stages = {
-            one["name"]: one["seconds"] for one in json.loads((out / "manifest.json").read_text())["stages"]
-        }
+        stages = stage_seconds(out)
         reruns.append(measure(*SEASTACK, "run", large, "-o", out, "--workers", "1"))
     decode_s, one, two, rerun = (
         min(float(seconds) for seconds, _ in decodes),
@@ -62,7 +59,7 @@ def main(folder: Path) -> None:
         f"cold run, one worker: {one.seconds:.1f} s, {one.seconds / decode_s:.1f} times that; "
         f"{one.peak_mib:.0f} MiB"
     )
-    print("  " + ", ".join(f"{name} {seconds:.2f}" for name, seconds in stages.items()))
+    print(listed(stages))
     print(
         f"two workers: {two.seconds:.1f} s, {one.seconds / two.seconds:.2f} times as fast; "
         f"{two.peak_mib:.0f} MiB"

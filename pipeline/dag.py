@@ -11,6 +11,7 @@ Already stacked data enter through stacks_as_given, edit and find_impedance.
 A task is keyed by its arguments, so each gets just what it uses. Only scan, waveform, current and samples
 read raw files, the last two a chunk of time each. Only corrections and qc hold all receivers together. The
 tasks after corrections are keyed by what it found for their receiver, so a new receiver disturbs no others.
+Likewise a receiver's tasks are keyed by just the tows and the log of its own time, so a later line does not.
 """
 
 from collections import defaultdict
@@ -45,10 +46,10 @@ from .steps.impedance import StoredRecord, impedance
 from .steps.overview import overview
 from .steps.prestacked import find_impedance, stacks_as_given
 from .steps.results import Chunk, Reported, SoundingEntry, StacksEntry
-from .steps.review import DrawnPage, Published, Review, assess, page, qc
+from .steps.review import DrawnPage, Published, Review, assess, own_findings, page, qc
 from .steps.samples import ChunkSamples, current, samples, scan, waveform
 from .steps.stack import stack
-from .steps.tows import TowSpan, navigation, tows
+from .steps.tows import RecordedTows, TowSpan, navigation, tows
 
 SETTLING_S = 40  # read before each chunk, to see a step whose tail reaches into it
 # Without a source, the natural field is compared between receivers at these periods.
@@ -64,6 +65,7 @@ class Outputs:
     survey: list[Entry[Reported]] = field(default_factory=list)
     receivers: defaultdict[str, list[Entry[Reported]]] = field(default_factory=lambda: defaultdict(list))
     across: list[Entry[Reported]] = field(default_factory=list)  # of the survey, but made from the receivers'
+    tows: Entry[Reported[list[TowSpan]]] | None = None  # one of `survey`
     awaited: Entry | None = None  # its result decides other tasks: compute it, and build the DAG again
 
     @property
@@ -111,11 +113,20 @@ class GraphProbe:
         )[0]
 
 
-def processing(graph: Graph, plan: Plan) -> Outputs:
-    """Everything up to the tables."""
-    out, config = Outputs(), plan.config
+def of_source(graph: Graph, plan: Plan) -> Outputs:
+    """The tasks that need no receiver. Compute them first: their results narrow the others' keys."""
+    out = Outputs()
     if plan.navigation:
         out.survey.append(graph.add(navigation, "", "", log=plan.navigation))
+    if not plan.stacked and (towed := _tows(graph, plan)):
+        out.survey.append(towed)
+        out.tows = towed
+    return out
+
+
+def processing(graph: Graph, plan: Plan) -> Outputs:
+    """Everything up to the tables."""
+    out, config = of_source(graph, plan), plan.config
     branches = {one.name: _Branch(one, Deployment.stated(one, config.corrections)) for one in plan.active}
     (_from_stacked_files if plan.stacked else _from_time_series)(graph, plan, branches, out)
 
@@ -147,7 +158,7 @@ def processing(graph: Graph, plan: Plan) -> Outputs:
 
 def _from_time_series(graph: Graph, plan: Plan, branches: dict[str, _Branch], out: Outputs) -> None:
     config, sea, length_m = plan.config, plan.survey.sea, plan.dipole_length_m or 0.0
-    grid, towed = plan.grid or NATURAL_GRID, _source(graph, plan, out)
+    grid, towed = plan.grid or NATURAL_GRID, out.tows
     records = {name: _samples(graph, plan, own, grid) for name, own in branches.items()}
     natural_s = {
         one.name: np.array([one.extent_s]) if _uses_source_on(plan, one) else plan.recorded_off_s(one)
@@ -165,11 +176,12 @@ def _from_time_series(graph: Graph, plan: Plan, branches: dict[str, _Branch], ou
         )
 
     def of_stack(own: _Branch) -> dict[str, Any]:
+        assert towed
         return dict(
             deployment=own.deployment, channels=own.planned.codes, calibration=own.planned.sensors,
-            samples=own.chunks, tows=towed, impedance=own.impedance, segments=grid, dipole_length_m=length_m,
-            sea=sea, keep_residuals=config.cleaning.bucking_pairs == "receiver",
-            check_scatter=config.stack.scatter,
+            samples=own.chunks, tows=RecordedTows(towed, own.planned.extent_s), impedance=own.impedance,
+            segments=grid, dipole_length_m=length_m, sea=sea, check_scatter=config.stack.scatter,
+            keep_residuals=config.cleaning.bucking_pairs == "receiver",
         )
 
     summaries, members, wanted = {}, [], wanted_corrections(config.corrections)
@@ -211,9 +223,10 @@ def _samples(graph: Graph, plan: Plan, own: _Branch, grid: SegmentGrid) -> Store
     margin = SETTLING_S + max(margin_s(levels), 4 * grid.hop_s)
     is_sampled = grid is plan.grid or grid.frequency_hz.max() <= planned.highest_hz
     masks, source_on, with_series = plan.config.masks, _uses_source_on(plan, planned), []
+    recorded_off_s = clipped(plan.source_off_s, planned.extent_s[0] - 1, planned.extent_s[1] + 1)
     for start_s, stop_s in chunk_windows(list(planned.spans_s.values()), planned.rates_hz[-1]):
         excerpt = Excerpt(planned.recording, start_s, stop_s, margin)
-        off_s = clipped(plan.source_off_s, *excerpt.reach_s)
+        off_s = clipped(recorded_off_s, *excerpt.reach_s)
         entry = graph.add(
             samples, planned.name, excerpt.label, raw_files=excerpt, channels=planned.codes,
             period_s=source.period_s if source else None, mask_threshold=masks.threshold,
@@ -235,7 +248,7 @@ def _uses_source_on(plan: Plan, planned: PlannedReceiver) -> bool:
     return plan.grid is not None and neighbours.uses_source_on(choice, plan.recorded_off_s(planned))
 
 
-def _source(graph: Graph, plan: Plan, out: Outputs) -> Entry[Reported[list[TowSpan]]] | None:
+def _tows(graph: Graph, plan: Plan) -> Entry[Reported[list[TowSpan]]] | None:
     source, settings = plan.survey.source, plan.stack
     if source is None or settings is None:
         return None
@@ -247,12 +260,11 @@ def _source(graph: Graph, plan: Plan, out: Outputs) -> Entry[Reported[list[TowSp
             excerpt = Excerpt(recording, start_s, stop_s, 2 * settings.grid.hop_s)
             entry = graph.add(current, "", excerpt.label, current_files=excerpt, segments=settings.grid)
             chunks.append(Chunk(start_s, stop_s, entry))
-    out.survey.append(graph.add(
+    return graph.add(
         tows, "", "", navigation=source.navigation, dipole_length_m=source.dipole_length_m,
         nominal_waveform=source.waveform, current=chunks, amperes_per_count=source.amperes_per_count,
         segments=settings.grid, stack_length_s=settings.length_s,
-    ))
-    return out.survey[-1]
+    )
 
 
 def _from_stacked_files(graph: Graph, plan: Plan, branches: dict[str, _Branch], out: Outputs) -> None:
@@ -285,29 +297,40 @@ def _bucking_partners(plan: Plan, planned: PlannedReceiver) -> list[PlannedRecei
     return neighbours.bucking_partners(planned, plan.active, config.bucking_distance_m)
 
 
-def review(
-    graph: Graph, plan: Plan, out: Outputs, results: Results
-) -> tuple[Entry[Reported[Review]], dict[str, Entry[DrawnPage]]]:
-    """The survey's QC, and each receiver's page. Both read the tables as published."""
-    facts, settings = results.manifest.survey.model_copy(update={"path": ""}), plan.config.qc
-    own = {
-        one.name: (facts, out.survey, out.receivers.get(one.name), plan.describe(one))
-        for one in plan.receivers
-    }
+def review(graph: Graph, plan: Plan, out: Outputs, results: Results) -> Entry[Reported[Review]]:
+    """The survey's QC. It reads the tables as published."""
+    own, settings = _made_from(plan, out, results), plan.config.qc
     assessments = {
         name: graph.add(
             assess, name, "", tables=Published(results, made_from), receiver=name, settings=settings,
         )
         for name, made_from in own.items()
     }
-    findings = graph.add(
-        qc, "", "", tables=Published(results, (own, out.across)), assessments=assessments, settings=settings,
+    return graph.add(
+        qc, "", "", tables=Published(results, (own, out.survey, out.across)), assessments=assessments,
+        settings=settings,
     )
-    pages = {
+
+
+def pages(
+    graph: Graph, plan: Plan, out: Outputs, results: Results, reviewed: Entry[Reported[Review]]
+) -> dict[str, Entry[DrawnPage]]:
+    """Each receiver's page. Compute the review first: its result narrows their keys."""
+    own = _made_from(plan, out, results)
+    names, findings = list(own), own_findings(reviewed, own)
+    return {
         name: graph.add(
-            page, name, "", tables=Published(results, (made_from, plan.config)), receiver=name,
-            findings=findings,
+            page, name, "", receiver=name, findings=findings[name],
+            tables=Published(results, (own[name], plan.edits, plan.config, names[max(n - 1, 0) : n + 2])),
         )
-        for name, made_from in own.items()
+        for n, name in enumerate(names)
     }
-    return findings, pages
+
+
+def _made_from(plan: Plan, out: Outputs, results: Results) -> dict[str, object]:
+    """By receiver: all that its own rows of the tables depend on."""
+    facts = results.manifest.survey.model_copy(update={"path": ""})
+    return {
+        one.name: (facts, plan.log_for(one), out.receivers.get(one.name), plan.describe(one))
+        for one in plan.receivers
+    }

@@ -27,7 +27,8 @@ from .steps.review import DrawnPage, Review
 
 Location = str | PathLike[str]
 Tasks = dict[str, Task]
-ATTEMPTS = 4  # each checks all entries known by then; those of QC and pages are known last
+# Each checks all entries known by then: of the source, the receivers, the corrected ones, QC, the pages.
+ATTEMPTS = 6
 TASKS = "tasks.json"  # each task's inputs in the last run, from which a dry run says what has changed
 
 
@@ -65,7 +66,7 @@ def run(
         of_planning = dict(graph.tasks)
         # What concerns the whole survey may yet prove to be bad input, which must leave the folder alone.
         with suppress(DamagedEntry):
-            graph.require(_outputs(graph, of_planning, plan).survey)
+            _process_source(graph, of_planning, plan)
         try:
             _begin_and_complete(folder, graph, plan, manifest, of_planning)
         except InputError as error:
@@ -88,7 +89,8 @@ def dry_run(
     publishing.refuse_to_lose_files(folder, plan)
     outputs = dag.processing(graph, plan)
     results = Results(folder.path, publishing.new_manifest(plan, datetime.now(UTC), None))
-    findings, pages = _review(graph, plan, outputs, results)
+    findings = _review(graph, plan, outputs, results)
+    pages = dag.pages(graph, plan, outputs, results, findings)
     try:
         last = json.loads((folder.state / TASKS).read_bytes())
     except (OSError, ValueError):
@@ -103,6 +105,15 @@ def _graph(folder: OutputFolder, cache: Location | None, workers: Workers) -> Gr
     return Graph(Cache(Path(cache).absolute() if cache else folder.state / "cache"), workers)
 
 
+def _process_source(graph: Graph, of_planning: Tasks, plan: Plan) -> None:
+    graph.tasks, graph.unseen_code = dict(of_planning), ""
+    entries = dag.of_source(graph, plan).survey
+    graph.save()
+    for entry in entries:
+        entry.discard_if_damaged()
+    graph.require(entries)
+
+
 def _outputs(graph: Graph, of_planning: Tasks, plan: Plan) -> dag.Outputs:
     """Builds the DAG afresh."""
     graph.tasks, graph.unseen_code = dict(of_planning), ""
@@ -111,10 +122,8 @@ def _outputs(graph: Graph, of_planning: Tasks, plan: Plan) -> dag.Outputs:
     return outputs
 
 
-def _review(
-    graph: Graph, plan: Plan, outputs: dag.Outputs, results: Results
-) -> tuple[Entry[Reported[Review]], dict[str, Entry[DrawnPage]]]:
-    """These tasks read the tables as they were published."""
+def _review(graph: Graph, plan: Plan, outputs: dag.Outputs, results: Results) -> Entry[Reported[Review]]:
+    """These tasks, and the pages, read the tables as they were published."""
     graph.unseen_code = file_fingerprint(Path(publishing.__file__))
     return dag.review(graph, plan, outputs, results)
 
@@ -139,9 +148,9 @@ def _begin_and_complete(
 
 def _process(folder: OutputFolder, graph: Graph, plan: Plan, of_planning: Tasks) -> dag.Outputs:
     """A receiver whose task fails is taken out, and the DAG built again: others may have drawn on it."""
+    _process_source(graph, of_planning, plan)
     while True:
         outputs = _outputs(graph, of_planning, plan)
-        graph.require(outputs.survey)
         if outputs.awaited:
             outputs.awaited.discard_if_damaged()
         failures = graph.compute([outputs.awaited] if outputs.awaited else outputs.entries)
@@ -170,8 +179,7 @@ def _publish(
     # Until here the last run's results were whole. From here the folder is mixed, and the manifest says so.
     write_manifest(folder, manifest)
     results = Results(folder.path, manifest)
-    findings, pages = _review(graph, plan, outputs, results)
-    graph.save()
+    findings = _review(graph, plan, outputs, results)
     reviewed = [*QC_TABLES, "receivers"]
     publish_tables(folder, [name for name in TABLES if name not in reviewed], files)
     # QC reads `receivers`, and gives it back with the verdicts.
@@ -186,6 +194,8 @@ def _publish(
     review = findings.load().value
     manifest.verdicts, manifest.line_verdicts = review.verdicts, review.line_verdicts
     manifest.suggested_edits = folder.write_beside(SUGGESTED_EDITS, review.suggested_edits)
+    pages = dag.pages(graph, plan, outputs, results, findings)
+    graph.save()
     graph.require(pages.values())
 
     manifest.stages, manifest.finished = graph.records(), datetime.now(UTC)

@@ -41,6 +41,13 @@ class Geometry:
         return Geometry(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Geometry)))
 
     @property
+    def bearing(self) -> Floats:
+        """The receiver's direction from the source, in rad."""
+        return np.arctan2(
+            self.receiver_easting_m - self.source_easting_m, self.receiver_northing_m - self.source_northing_m
+        )
+
+    @property
     def along_m(self) -> Floats:
         """How far the source is past the receiver, along the line."""
         azimuth = np.radians(self.x_azimuth_deg)

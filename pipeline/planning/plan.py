@@ -103,6 +103,15 @@ class Plan:
     def recorded_off_s(self, planned: PlannedReceiver) -> Floats:
         return shared_time(self.source_off_s, planned.spans_s.get("hx", next(iter(planned.spans_s.values()))))
 
+    def log_for(self, planned: PlannedReceiver) -> Navigation | None:
+        """The part of the source's log that a receiver's checks and page may read."""
+        if not planned.is_active:
+            return None
+        if self.navigation and planned.channels:
+            start_s, stop_s = planned.extent_s
+            return self.navigation.during(start_s - 1, stop_s + 1)  # the tables round the times
+        return self.navigation
+
     def describe(self, planned: PlannedReceiver) -> dict[str, Any]:
         """Its row of the `receivers` table, as far as it is known before processing."""
         receiver = planned.receiver

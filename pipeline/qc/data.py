@@ -71,7 +71,7 @@ class ReceiverData:
 
     @cached_property
     def log(self) -> SourceLog:
-        return SourceLog(self.results)
+        return SourceLog(self.results, self.name)
 
     @cached_property
     def record_s(self) -> tuple[float, float]:

@@ -30,7 +30,7 @@ class ReceiverAssessment:
 
 
 def assess_receiver(results: Results, name: str, config: QcConfig) -> ReceiverAssessment:
-    """Reads only this receiver's rows, the navigation and the manifest's `survey`."""
+    """Reads only this receiver's rows, the log during its record, and the manifest's `survey`."""
     data = ReceiverData(results, name)
     if data.facts["status"] == "pending":
         return ReceiverAssessment()

@@ -14,9 +14,10 @@ RETURNS_WITHIN_S = 3600.0  # two jumps of the log this close are taken as a leap
 
 
 class SourceLog:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, receiver: str | None = None) -> None:
+        """The whole log, or the part of it that concerns a receiver."""
         self.results = results
-        self.navigation = read_navigation(results)
+        self.navigation = read_navigation(results, receiver)
         self.position_m = self.navigation.northing_m + 1j * self.navigation.easting_m
         self.tows = self.navigation.tows() if len(self.position_m) > 1 else []
         self.is_timed = has_true_times(results)

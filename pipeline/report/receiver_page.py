@@ -11,7 +11,7 @@ from ..pages.methods import in_order
 from ..qc.edits import read_edits
 from ..results.opening import Results
 from ..results.rows import Rows, seconds
-from ..results.stacks import has_true_times
+from ..results.stacks import has_true_times, navigation_rows
 from ..results.verdicts import read_findings, receiver_verdict
 from .changes import concerning, corrections_listing, edits_listing, offset_bands, time_bands
 from .curves import curves_by_line
@@ -64,7 +64,7 @@ class ReceiverPage:
 
 
 def draw_receiver(results: Results, name: str) -> ReceiverPage:
-    """Depends only on this receiver's rows, the navigation, the edits and the manifest."""
+    """Depends only on this receiver's rows, the log during its record, the edits and the manifest."""
 
     def read(table: str) -> Rows:
         return Rows.read(results, table, _COLUMNS[table], name)
@@ -76,9 +76,7 @@ def draw_receiver(results: Results, name: str) -> ReceiverPage:
     aperture = read("aperture") if "synthetic_aperture" in cleaned.values("method") else None
     pairs = results.manifest.config.get("cleaning", {}).get("frequency_pairs_hz")
     position, edits = complex(row["easting_m"], row["northing_m"]), concerning(read_edits(results), name)
-    navigation = Rows.read(
-        results, "navigation", "time line current_a" + " easting_m northing_m" * bool(edits)
-    )
+    navigation = navigation_rows(results, "current_a" + " easting_m northing_m" * bool(edits), name)
     sensors = {str(rows["channel"][0]).casefold(): sensor for sensor, rows in overview.by("component")}
     bands = {
         line: offset_bands(edits, LineTrack(line, track), position, sensors)

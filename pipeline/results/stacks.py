@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...stages.acquisition.navigation import Navigation
-from ...stages.arrays import Floats, Integers
+from ...stages.acquisition.navigation import Navigation, rows_during
+from ...stages.arrays import Floats, Integers, Strings
 from ...stages.forward.sea import Sea
 from ...stages.forward.sensors import Tilt
 from ...stages.stacks import COMPONENTS, Geometry, Stacks
@@ -90,13 +90,27 @@ def read_tilt(results: Results, receiver: str) -> Tilt | None:
     return (heading_deg, pitch_deg, roll_deg) if is_tilted else None
 
 
-def read_navigation(results: Results) -> Navigation:
+def read_navigation(results: Results, receiver: str | None = None) -> Navigation:
     """The source's log. For stacked input it holds the stacks' own positions."""
     numbers = [field.name for field in fields(Navigation) if field.name not in ("time_s", "line")]
-    rows = Rows.read(results, "navigation", " ".join(["time line", *numbers]))
-    return Navigation(
-        seconds(rows["time"]), rows["line"].astype(str), **{name: rows[name] for name in numbers}
-    )
+    rows = navigation_rows(results, " ".join(numbers), receiver)
+    return Navigation(seconds(rows["time"]), _line_names(rows), **{name: rows[name] for name in numbers})
+
+
+def navigation_rows(results: Results, columns: str, receiver: str | None = None) -> Rows:
+    """Time, line and these columns: of the whole log, or of its `rows_during` a receiver's record."""
+    rows = Rows.read(results, "navigation", f"time line {columns}")
+    if receiver is None:
+        return rows
+    record = Rows.read(results, "receivers", "record_start record_end", receiver)
+    [start_s], [stop_s] = seconds(record["record_start"]), seconds(record["record_end"])
+    if np.isnan(start_s):
+        return rows
+    return rows.take(rows_during(seconds(rows["time"]), _line_names(rows), start_s, stop_s))
+
+
+def _line_names(rows: Rows) -> Strings:
+    return rows.texts["line"].astype(str)[rows.columns["line"]]
 
 
 def has_true_times(results: Results) -> bool:

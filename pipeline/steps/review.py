@@ -1,11 +1,12 @@
 """QC and the report's pages, made from the published tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ...schemas.qc import QcConfig
 from .. import report
-from ..engine.cache import Entry, Part
+from ..engine.cache import DamagedEntry, Entry, Part, Settled
+from ..engine.fingerprints import fingerprint
 from ..qc import ReceiverAssessment, assess_receiver, assess_survey, qc_tables
 from ..qc.edits import read_edits, suggested_edits
 from ..report.summary import ReceiverSummary
@@ -27,6 +28,7 @@ class Review:
     verdicts: dict[str, str]  # by receiver
     line_verdicts: dict[str, str]
     suggested_edits: bytes  # a CSV file
+    digests: dict[str, str]  # of each receiver's rows of `qc`
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,19 @@ def qc(
     columns = {name: receivers[name].combine_chunks() for name in receivers.column_names}
     summary.table("receivers", columns | {"verdict": list(in_order.values())})
     suggested = suggested_edits(findings, read_edits(results))
-    return Reported(Review(in_order, grades(verdicts, "line"), suggested), summary)
+    digests = {name: fingerprint([one for one in findings if one.receiver == name]) for name in in_order}
+    return Reported(Review(in_order, grades(verdicts, "line"), suggested, digests), summary)
 
 
-def page(tables: Published, receiver: str, findings: Entry[Reported[Review]]) -> DrawnPage:
+def own_findings(review: Entry[Reported[Review]], receivers: Iterable[str]) -> dict[str, Settled[str]]:
+    """The review for each receiver, keyed by just its own findings, once they are known."""
+    try:
+        digests = review.load().value.digests
+    except DamagedEntry:
+        digests = {}
+    return {name: Settled(review, digests.get(name, review.key)) for name in receivers}
+
+
+def page(tables: Published, receiver: str, findings: Settled[str]) -> DrawnPage:
     drawn = report.draw_receiver(tables.results, receiver)
     return DrawnPage({name: Part.of(data) for name, data in drawn.files.items()}, drawn.summary)

@@ -15,13 +15,13 @@ from ...stages.stacking.scatter import with_scatter
 from ...stages.stacking.tow import BlockStacks, Stacker, TowBlock, impedance_slope
 from ...stages.stacks import COMPONENTS, Stacks
 from ...stages.timeseries.segments import SegmentGrid
-from ..engine.cache import Entry, Part
+from ..engine.cache import Part
 from ..planning.deployment import Deployment
 from ..survey.model import Receiver
 from .results import Chunk, ReceiverStacks, Reported, SoundingEntry, Summary
 from .samples import ChunkSamples, component_count
 from .stored import SegmentReader
-from .tows import TowSpan
+from .tows import RecordedTows, TowSpan
 
 
 def stack(
@@ -29,7 +29,7 @@ def stack(
     channels: Mapping[str, str],
     calibration: Mapping[str, Sensor],
     samples: Sequence[Chunk[ChunkSamples]],
-    tows: Entry[Reported[list[TowSpan]]],
+    tows: RecordedTows,
     impedance: SoundingEntry,
     segments: SegmentGrid,
     dipole_length_m: float,
@@ -38,7 +38,7 @@ def stack(
     check_scatter: bool,
 ) -> Reported[ReceiverStacks]:
     receiver, summary = deployment.receiver, Summary()
-    blocks = _Blocks(samples, tows.load().value, segments, component_count(calibration))
+    blocks = _Blocks(samples, tows.spans(), segments, component_count(calibration))
     dead = _dead(blocks, calibration, channels, summary)
     live = {name: sensor for name, sensor in calibration.items() if name not in dead}
     slope = impedance_slope(impedance.load().value, segments.frequency_hz)
@@ -92,7 +92,7 @@ class _Blocks:
     def __iter__(self) -> Iterator[tuple[TowBlock, Complexes]]:
         reader = SegmentReader(self.samples, self.grid, self.components)
         for span in self.spans:
-            if any(one.start_s <= span.stop_s and one.stop_s > span.start_s for one in self.samples):
+            if any(span.meets(one.start_s, one.stop_s) for one in self.samples):
                 block = span.block.load()
                 yield block, reader.counts(block.segments)
 

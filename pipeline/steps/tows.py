@@ -11,7 +11,8 @@ from ...stages.arrays import Booleans, Complexes, Floats
 from ...stages.stacking.stacking import FEWEST_SEGMENTS
 from ...stages.stacking.tow import TowBlock, stack_bounds
 from ...stages.timeseries.segments import SegmentGrid
-from ..engine.cache import Part
+from ..engine.cache import DamagedEntry, Entry, Part, Settled
+from ..engine.fingerprints import fingerprint
 from ..survey.model import Waveform
 from .results import Chunk, Reported, Summary, chunk_shares
 
@@ -25,6 +26,29 @@ class TowSpan:
     start_s: float
     stop_s: float
     block: Part[TowBlock]
+    digest: str  # of the block
+
+    def meets(self, start_s: float, stop_s: float) -> bool:
+        return start_s <= self.stop_s and stop_s > self.start_s
+
+
+@dataclass(frozen=True)
+class RecordedTows:
+    """The tows of the time of one receiver's record."""
+
+    entry: Entry[Reported[list[TowSpan]]]
+    extent_s: tuple[float, float]
+
+    def spans(self) -> list[TowSpan]:
+        return [span for span in self.entry.load().value if span.meets(*self.extent_s)]
+
+    @property
+    def fingerprint(self) -> Settled[list[str]] | Entry:
+        """Just those blocks, once they are known, so that a later line changes no key."""
+        try:
+            return Settled(self.entry, [span.digest for span in self.spans()])
+        except DamagedEntry:
+            return self.entry
 
 
 def tows(
@@ -68,7 +92,8 @@ def tows(
                 centres_s,
                 navigation.at(centres_s),
             )
-            spans.append(TowSpan(float(time_s[own[0]]), float(time_s[own[-1] - 1]), Part.of(block)))
+            start_s, stop_s = time_s[[own[0], own[-1] - 1]].tolist()
+            spans.append(TowSpan(start_s, stop_s, Part.of(block), fingerprint(block)))
     if log:
         columns = (np.concatenate(column) for column in zip(*log, strict=True))
         summary.table(

@@ -1,7 +1,7 @@
 """The source's log: where it was, on which line, and whether it was on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -74,6 +74,10 @@ class Navigation:
                 tows.append(Tow(name, start_s, stop_s, float(azimuth_deg % 360)))
         return sorted(tows, key=lambda tow: tow.start_s)
 
+    def during(self, start_s: float, stop_s: float) -> "Navigation":
+        rows = rows_during(self.time_s, self.line, start_s, stop_s)
+        return Navigation(*(getattr(self, field.name)[rows] for field in fields(self)))
+
     def at(self, time_s: Floats) -> dict[str, Floats]:
         """The source's position and attitude, under the names that `Geometry` gives them."""
         columns = {
@@ -127,6 +131,19 @@ class Navigation:
         rows = self._while_on(rows)
         travel_deg = direction_deg(self.time_s[rows], self.northing_m[rows] + 1j * self.easting_m[rows])
         return float(self.azimuth_deg[rows[0]]) % 360 if np.isnan(travel_deg) else travel_deg
+
+
+def rows_during(time_s: Floats, line: Strings, start_s: float, stop_s: float) -> slice:
+    """A log's rows between these times, and on to both ends of every line that they meet.
+
+    A receiver's checks draw on no others, so a line towed after its recovery leaves them alone.
+    """
+    first_s, last_s = start_s, stop_s
+    for name in filter(None, {*line[:1], *line[1:][line[1:] != line[:-1]]}):
+        from_s, to_s = time_s[line == name][[0, -1]]
+        if from_s <= stop_s and to_s >= start_s:
+            first_s, last_s = min(first_s, from_s), max(last_s, to_s)
+    return slice(np.searchsorted(time_s, first_s), np.searchsorted(time_s, last_s, "right"))
 
 
 def gaps_after(time_s: Floats) -> Booleans:

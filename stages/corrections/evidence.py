@@ -45,7 +45,7 @@ def source_evidence(
     )
     angles = rough_angles(labelled, dipole_length_m, position_error_m)
     unmodelled = labelled
-    if may_have_turned(angles):
+    if may_have_turned(angles, geometry.time_s, geometry.bearing - np.radians(geometry.x_azimuth_deg)):
         angles, unmodelled = modelled_angles(labelled, sea, dipole_length_m, position_error_m), None
     if expected is None:
         return SourceEvidence(heading_deg, angles, unmodelled)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import wrap_degrees
+from ..arrays import Floats, wrap_degrees
 from ..medians import running_median
 from .angles import Angles, Measured
 
@@ -22,6 +22,8 @@ LEAST_GAIN = 30.0  # in chi-squared, for a step to be looked at
 AS_LIKELY = 16.0  # in chi-squared: the step may lie at any time that fits this nearly as well as the best
 MOST_STEPS = 12
 UNBROKEN_SAMPLES = 5  # a step that takes no longer than this was seen as it happened
+TURN_PER_BEARING = 3.0  # a dipole's field turns this much faster than its bearing, as it passes broadside
+OBLIQUE_DEG = 15.0  # this far from both inline and broadside, the field may be circular, and its angle flip
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,20 @@ class Knock:
         return self.by_source or len(self.neighbours) > 1
 
 
-def may_have_turned(source: Sequence[Angles]) -> bool:
+def may_have_turned(source: Sequence[Angles], time_s: Floats, off_line: Floats) -> bool:
     """A quick look at the rough angles, to spare most receivers the modelling.
 
     They swing with the dipole's yaw, but smoothly. So it looks for a jump, or for a step beyond their bias.
+    time_s, off_line: (stacks,), the angle in rad from the towline to the receiver, as the source sees it.
     """
     for angles in (one for one in source if len(one) > 2 * UNBROKEN_SAMPLES):
         # Over two samples, since the one that holds a knock is a mixture.
         change = abs(np.angle(angles.doubled[2:] * angles.doubled[:-2].conj())) / 2
         is_unbroken = angles.time_s[2:] - angles.time_s[:-2] <= UNBROKEN_SAMPLES * angles.length_s[2:]
         usual = np.maximum(running_median(change, 7), np.hypot(angles.error[2:], angles.error[:-2]))
+        bearing = np.interp(angles.time_s, time_s, np.unwrap(off_line))
+        usual = np.maximum(usual, TURN_PER_BEARING * abs(bearing[2:] - bearing[:-2]) * is_unbroken)
+        usual[abs(np.sin(2 * bearing[1:-1])) > np.sin(2 * np.radians(OBLIQUE_DEG))] = np.inf
         usual = np.where(is_unbroken, usual, usual + np.hypot(angles.bias[2:], angles.bias[:-2]))
         if (change > np.maximum(np.radians(LEAST_SOURCE_TURN_DEG), SIGNIFICANT * usual)).any():
             return True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Booleans, Complexes, Floats
 from ..forward.layered.model import LayeredModel
 from ..forward.sea import Sea
 from ..forward.stand_in import stand_in_earth
@@ -17,6 +17,7 @@ NEAREST_DIPOLE_LENGTHS = 1.0
 # radial part. This is how far that ratio may be off: when it is taken as 1, and when it is modelled.
 ROUGH_RATIO_ERROR, MODELLED_RATIO_ERROR = 1.0, 0.3
 MODELLED_AT_ONCE = 512  # stacks: a model takes 100 kB for each
+FIELDS = slice(0, 2), slice(2, 4)  # the horizontal components of E and of H
 
 
 def rough_angles(stacks: Stacks, dipole_length_m: float, position_error_m: float) -> list[Angles]:
@@ -34,7 +35,10 @@ def modelled_angles(
 ) -> list[Angles]:
     """As `rough_angles`, against a layered earth that has the stacks' amplitudes, which no turn changes."""
     earth = stand_in_earth(stacks, sea, dipole_length_m)
+    stacks = stacks.take(np.any([_usable(stacks, pair, dipole_length_m) for pair in FIELDS], axis=(0, 2)))
     thickness_m, rows = np.array(earth.thickness_m), np.arange(len(stacks.geometry))
+    if len(rows) == 0:
+        return rough_angles(stacks, dipole_length_m, position_error_m)
     models = (
         LayeredModel(stacks.geometry.take(these), stacks.frequency_hz, sea, dipole_length_m, thickness_m)
         for these in np.array_split(rows, len(rows) // MODELLED_AT_ONCE + 1)
@@ -48,11 +52,7 @@ def _angles(
 ) -> list[Angles]:
     geometry = stacks.geometry
     range_m = np.maximum(abs(geometry.offset_m), 1)
-    bearing = np.arctan2(
-        geometry.receiver_easting_m - geometry.source_easting_m,
-        geometry.receiver_northing_m - geometry.source_northing_m,
-    )
-    off_axis = bearing - np.radians(geometry.source_azimuth_deg)
+    off_axis = geometry.bearing - np.radians(geometry.source_azimuth_deg)
     # A receiver beside its listed place sees the source at another bearing, and the field turns by twice
     # that.
     bias: Floats = np.sqrt(
@@ -61,19 +61,28 @@ def _angles(
         + (2 * position_error_m / range_m) ** 2
     )
     found = []
-    for pair in (slice(0, 2), slice(2, 4)):
-        size, noise = (np.linalg.norm(part[..., pair], axis=-1) for part in (stacks.values, stacks.noise))
+    for pair in FIELDS:
+        size, noise = _size_and_noise(stacks, pair)
         plus, minus = (
             measured * modelled.conj()
             for measured, modelled in zip(
                 circular(stacks.values[..., pair]), circular(expected[..., pair]), strict=True
             )
         )
-        usable = (size > CLEAR_OF_NOISE * noise) & (range_m > NEAREST_DIPOLE_LENGTHS * dipole_length_m)[
-            :, None
-        ]
+        usable = _usable(stacks, pair, dipole_length_m)
         with np.errstate(divide="ignore", invalid="ignore"):
             # A quarter of the noise's power lies across the field and in phase with it.
             variance = np.where(usable, (noise / size) ** 2 / 4 + LEAST_ERROR**2, np.inf)
         found.append(angles_of(geometry.time_s, geometry.length_s, plus, minus, variance, bias))
     return found
+
+
+def _size_and_noise(stacks: Stacks, pair: slice) -> tuple[Floats, Floats]:
+    return np.linalg.norm(stacks.values[..., pair], axis=-1), np.linalg.norm(stacks.noise[..., pair], axis=-1)
+
+
+def _usable(stacks: Stacks, pair: slice, dipole_length_m: float) -> Booleans:
+    """(stacks, frequencies)."""
+    size, noise = _size_and_noise(stacks, pair)
+    is_away = abs(stacks.geometry.offset_m) > NEAREST_DIPOLE_LENGTHS * dipole_length_m
+    return (size > CLEAR_OF_NOISE * noise) & is_away[:, None]

@@ -24,7 +24,8 @@ RAW_READERS = {"scan", "waveform", "current", "samples"}
 def graph(simulated, processed):
     graph = Graph(Cache(cache_of(processed)), Workers(1))
     plan = make_plan(simulated / "survey.toml", simulated / "config.toml", dag.GraphProbe(graph))
-    dag.review(graph, plan, dag.processing(graph, plan), processed)
+    outputs = dag.processing(graph, plan)
+    dag.pages(graph, plan, outputs, processed, dag.review(graph, plan, outputs, processed))
     return graph
 
 

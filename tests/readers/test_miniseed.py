@@ -158,3 +158,11 @@ def test_real_files_agree_with_obspy(shared, pattern):
         for run, trace in zip(read_all(recording, code), stream.select(channel=code), strict=True):
             assert_array_equal(run.samples, trace.data)
             assert (run.start_s, run.interval_s) == (trace.stats.starttime.timestamp, trace.stats.delta)
+
+
+@pytest.mark.parametrize("second", ["STEIM1", "INT32", "FLOAT32", "FLOAT64"])
+def test_a_change_of_encoding_within_a_file(tmp_path, second):
+    samples = counts(2000)
+    path = write(tmp_path / "a", records(samples[:700]), records(samples[700:], after_s=70, encoding=second))
+    (run,) = assemble([path]).read("BQ1", -np.inf, np.inf, pytest.fail, keep_integers=True)
+    assert_array_equal(run.samples, samples)

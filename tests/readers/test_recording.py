@@ -63,13 +63,14 @@ def test_a_span_reads_back_whole(tmp_path):
     assert recording.read("BQ1", START_S + 910, START_S + 940, pytest.fail) == []
 
 
-def test_overlapping_samples_that_differ_are_lost_with_a_warning(tmp_path):
+@pytest.mark.parametrize("keep_integers", [False, True])
+def test_overlapping_samples_that_differ_are_lost_with_a_warning(tmp_path, keep_integers):
     paths = [
         part(tmp_path, 0, 5000),
         part(tmp_path, 4000, 9000, samples=SAMPLES + (np.arange(72_000) < 5000)),
     ]
     heard = []
-    (run,) = read_all(assemble(paths), warn=heard.append)
+    (run,) = assemble(paths).read("BQ1", -np.inf, np.inf, heard.append, keep_integers)
     assert_array_equal(run.samples, np.where(np.arange(9000) // 1000 == 4, np.nan, SAMPLES[:9000]))
     assert all(path.name in heard[0] for path in paths) and "18:06:40Z" in heard[0]
 

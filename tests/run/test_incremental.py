@@ -1,8 +1,11 @@
 """A rerun computes only what has changed, and gives the tables of a cold run."""
 
+import json
 import os
 import shutil
+import tomllib
 
+import pandas as pd
 import pytest
 
 from seastack.pipeline.commands.comparison import describe_differences, movements
@@ -102,6 +105,37 @@ def test_every_fact_of_the_survey_is_in_the_key(simulated, processed, out, tmp_p
     assert "samples" not in computed(results)
     assert not results.table("cleaned").equals(processed.table("cleaned"))
     assert_as_cold(survey, results, tmp_path)
+
+
+def test_a_line_towed_after_a_receiver_s_recovery_costs_that_receiver_nothing(tmp_path):
+    lines = Line("L1", 6000), Line("L2", 6000, 240)
+    scenario = SMALL.but(lines=lines, receivers=sites(2), off_hours=(1.0, 0.5), file_hours=0.25)
+    survey, out = simulate(tmp_path / "survey", scenario).parent, tmp_path / "out"
+    log = survey / "source/navigation.csv"
+    whole_log, second_line = log.read_bytes(), pd.read_csv(log).query("line == 'L2'")["time"].min()
+    files = (pd.Timestamp(second_line) - scenario.start) // pd.Timedelta(hours=scenario.file_hours)
+    for path in survey.glob("raw/R01/*"):
+        if int(path.stem.rpartition("_")[2]) >= files:
+            path.unlink()
+    edit_table(log, lambda table: table[table["time"] < second_line])
+    tasks = out / ".seastack/tasks.json"
+    config = tomllib.loads((survey / "config.toml").read_text()) | {"impedance": {"remote_reference": False}}
+    process(survey, out, config)
+    before = json.loads(tasks.read_bytes())
+
+    log.write_bytes(whole_log)
+    results = process(survey, out, config)
+    redone = {name for name, inputs in json.loads(tasks.read_bytes()).items() if inputs != before.get(name)}
+    assert {"stack R02", "clean R02", "assess R02", "page R02"} <= redone
+    assert not {"stack R01", "evidence R01", "clean R01"} & redone
+    assert set(results.table("fields", "R02")["line"]) == {"L1", "L2"}
+    cold = process(survey, tmp_path / "cold", config)
+    assert_same_tables(out, cold.folder)
+    assert contents_of_pages(out) == contents_of_pages(cold.folder) != {}
+
+
+def contents_of_pages(out):
+    return {path.name: path.read_bytes() for path in (out / "report/receivers").iterdir()}
 
 
 def test_receivers_files_and_lines_arrive_night_by_night(tmp_path):

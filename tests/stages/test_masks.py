@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfilt
 
 from seastack.stages.timeseries.masks import Mask, decide_masks, inspect, repaired
@@ -196,3 +199,17 @@ def test_a_square_wave_between_two_analogue_rails_is_clipping():
     counts = np.rint(np.clip(source + 60 * rng.normal(size=len(time_s)), -rail, rail))
     (clip,) = [mask for mask in masks_of(Run(EPOCH_S, 0.1, counts), 4.0) if mask.reason == "clip"]
     assert (clip.start_s - EPOCH_S, clip.stop_s - EPOCH_S) == pytest.approx((2686, 3314), abs=5)
+
+
+@pytest.mark.parametrize("offset", [0, 2**31 - 2**23])
+def test_integer_counts_give_the_masks_and_series_that_floats_do(offset):
+    run, _ = passing_source(np.random.default_rng(5), 50.0, 4.0)
+    x = np.rint(np.clip(run.samples, *np.quantile(run.samples, [0.002, 0.998])))
+    x[9000] += 50_000
+    x[15_000:] += 9000
+    x[20_000:20_400] = x[20_000]
+    floats, integers = replace(run, samples=x), replace(run, samples=(x + offset).astype(np.int32))
+    masks = masks_of(floats, 4.0)
+    assert {mask.reason for mask in masks} >= {"spike", "step", "flat"}
+    assert masks_of(integers, 4.0) == masks
+    assert_allclose(repaired(integers, masks).samples, repaired(floats, masks).samples, atol=0.01)
