@@ -22,9 +22,9 @@ _POSITION = (
 
 def datum_columns(stacks: Stacks, weights: Weights, cleaned: Cleaned) -> Columns:
     stack = np.unravel_index(weights.anchor, stacks.values.shape)[0]
-    fewest = np.full(len(stack), np.iinfo(np.int32).max)
-    np.minimum.at(fewest, weights.datum, stacks.segments.ravel()[weights.term])
-    errors = {"noise": cleaned.noise, "uncertainty": cleaned.uncertainty, "segments": fewest.astype(np.int32)}
+    fewest = np.full(len(stack), np.iinfo(np.int32).max, np.int32)
+    np.minimum.at(fewest, weights.datum, stacks.segments.ravel()[weights.term].astype(np.int32))
+    errors = {"noise": cleaned.noise, "uncertainty": cleaned.uncertainty, "segments": fewest}
     position = {name: getattr(stacks.geometry, name)[stack] for name in _POSITION}
     return _key(stacks, weights.anchor) | _parts(cleaned.value) | errors | position
 

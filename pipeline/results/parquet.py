@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
-_ALL_DIFFERENT = ("real", "imag", "noise", "uncertainty", "density")
+_ALL_DIFFERENT = ("real", "imag", "noise", "uncertainty", "density", "datum")
 
 
 def file_stem(name: str) -> str:

@@ -49,7 +49,7 @@ def to_axes(along: Complexes, sensors: Mapping[str, Sensor], field: str) -> Comp
     directions = np.array(
         [sensors[name].direction if name in sensors else np.eye(3)[n] for n, name in enumerate(names)]
     )[:, :count]
-    if np.allclose(directions, np.eye(count), rtol=0, atol=1e-12):
+    if abs(directions - np.eye(count)).max() <= 1e-12:
         return along
     unmix = np.linalg.inv(directions).astype(along.real.dtype)
     return np.stack([sum(share * part for share, part in zip(row, along, strict=True)) for row in unmix])

@@ -55,6 +55,8 @@ class Weights:
 
     def keep(self, data: Booleans) -> "Weights":
         """Only these of the data, (data,)."""
+        if data.all():
+            return self
         terms = data[self.datum]
         renumbered = (np.cumsum(data) - 1)[self.datum[terms]]
         parts = (self.term[terms], self.weight[terms], self.weight_error[terms])
@@ -159,7 +161,9 @@ def _variance(weights: Weights, change: Complexes, group: Integers, apart: Boole
 
 def _power_by_group(weights: Weights, changes: Complexes, group: Integers) -> Floats:
     """(data,): each datum's terms add as complex numbers within a group, and the groups in squares."""
-    return abs(weights.matrix(changes, group.max(initial=0) + 1, group)).power(2).sum(axis=1)
+    sums = weights.matrix(changes, group.max(initial=0) + 1, group)
+    datum = np.arange(len(weights.anchor)).repeat(np.diff(sums.indptr))
+    return np.bincount(datum, sums.data.real**2 + sums.data.imag**2, len(weights.anchor))
 
 
 def apply_weights(weights: Weights, stacks: Stacks, alpha: float | Floats = 0.03) -> Cleaned:

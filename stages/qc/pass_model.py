@@ -11,6 +11,10 @@ from ..stacks import Geometry
 
 THICKNESS_M = np.array([80.0, 220.0, 600.0])
 LAYERS = len(THICKNESS_M) + 1
+# From the numbers of a pass's earth to each layer's log horizontal resistivity, and then its log anisotropy.
+TO_LAYERS = np.block(
+    [[np.eye(LAYERS), -np.ones((LAYERS, 1))], [np.zeros((LAYERS, LAYERS)), np.ones((LAYERS, 1))]]
+)
 NODES = 16
 RISE_M = 5.0  # the fields are taken as linear in the source's depth, with the slope over this step
 CUBIC = np.linalg.inv(np.vander(np.arange(4), increasing=True))
@@ -38,11 +42,6 @@ def cubic_weights(nodes_m: Floats, range_m: Floats) -> Floats:
     weights = np.zeros((*range_m.shape, count))
     np.put_along_axis(weights, first + np.arange(4), powers @ CUBIC, -1)
     return weights
-
-
-class _Dipoles(LayeredModel):
-    def set_anisotropy(self, anisotropy: float) -> None:
-        self._earth = replace(self._earth, anisotropy=anisotropy)
 
 
 class PassModel:
@@ -75,23 +74,18 @@ class PassModel:
             source_azimuth_deg=zero - 45,
             source_dip_deg=np.repeat([0.0, 0.0, 90.0], NODES),
         )
-        self._dipoles = _Dipoles(level_raised_and_upright, frequency_hz, sea_ohm_m, 0.0, THICKNESS_M)
+        self._dipoles = LayeredModel(
+            level_raised_and_upright, frequency_hz, sea_ohm_m, 0.0, THICKNESS_M, anisotropy=None
+        )
 
     def table(self, earth: Floats, derivatives: bool = False) -> Complexes:
         """(3 NODES, frequencies, 4, columns): the values, then their derivatives by each number of the earth.
 
         Those are the layers' log vertical resistivities, and the log of vertical over horizontal.
         """
-
-        def values(log_anisotropy: float) -> Complexes:
-            self._dipoles.set_anisotropy(np.exp(log_anisotropy))
-            return self._dipoles.values(earth[:LAYERS] - log_anisotropy)[..., None]
-
-        if not derivatives:
-            return values(earth[LAYERS])
-        beside, here = values(earth[LAYERS] + 0.01), values(earth[LAYERS])
-        by_layer = self._dipoles.derivatives(earth[:LAYERS] - earth[LAYERS])
-        return np.concatenate([here, by_layer, (beside - here) / 0.01], -1)
+        if derivatives:
+            return self._dipoles.with_derivatives(TO_LAYERS @ earth, TO_LAYERS)
+        return self._dipoles.values(TO_LAYERS @ earth)[..., None]
 
     def matrix(self, along_m: float, across_m: float = 0.0) -> Floats:
         """(E and H, stacks, north and east, 5 NODES), for a receiver that is moved so far."""

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Booleans, Floats
 from ..intervals import runs as true_runs
 from ..intervals import widened
-from ..medians import median_of_sorted
+from ..medians import median_of_sorted, mirrored
 from .glitches import low_rate_factor, repetition
 from .masks import Mask
 from .prediction import filtered, prediction_filter
@@ -70,7 +70,7 @@ def find_bursts(
         return []
     residual_power, field_power = of_both(residual_squares), of_both(field_squares)
     # Each channel of E counts by its own noise.
-    usual_power = _median(residual_power[:, is_whole])[:, None] + 1e-30
+    usual_power = _median(residual_power.compress(is_whole, axis=1))[:, None] + 1e-30
     residual_power, field_power = ((one / usual_power).sum(axis=0) for one in (residual_power, field_power))
 
     background = _background(residual_power, is_whole)
@@ -127,7 +127,8 @@ class _Series:
                 first, last = ((time_s - start_s) / step_s for time_s in (mask.start_s, mask.stop_s))
                 valid[row, max(int(first) - 1, 0) : int(last) + 1] = False
         # A channel that is masked for most of the time must not blind the others.
-        used = valid.sum(axis=1) >= valid.sum(axis=1).max() / 2
+        counts = np.array([np.count_nonzero(row) for row in valid])
+        used = counts >= counts.max() / 2
         e, h = (differences[used & [name[0] == field for name in names]] for field in "eh")
         return _Series(start_s, 1 / step_s, e, h, np.all(valid[used], 0)) if len(e) and len(h) else None
 
@@ -143,7 +144,7 @@ def _block_means(values: Floats, blocks: int) -> Floats:
 def _background(power: Floats, is_whole: Booleans) -> Floats:
     """(blocks,): the larger of the medians before and after, so that noise which sets in is no burst."""
     whole, hop = power[is_whole], SIDE_BLOCKS // 8
-    padded = np.pad(whole, SIDE_BLOCKS + hop, mode="reflect")
+    padded = mirrored(whole, SIDE_BLOCKS + hop)
     medians = _median(np.lib.stride_tricks.sliding_window_view(padded, SIDE_BLOCKS)[::hop])
     before = np.cumsum(is_whole) // hop + 1
     return np.maximum(medians[before], medians[before + SIDE_BLOCKS // hop])

@@ -27,33 +27,37 @@ def clipped_samples(x: Counts, statistics: BlockStatistics, quantum: float) -> I
     """
     low, high = statistics.low, statistics.high
     span = high.max() - low.min()
-    found = [_at_top(x, sign, peaks, quantum, span) for sign, peaks in ((1, high), (-1, -low))]
-    return np.sort(np.concatenate(found))
+    top, bottom = _at_top(x, 1, high, quantum, span), _at_top(x, -1, -low, quantum, span)
+    return np.sort(np.concatenate([top, bottom]), kind="stable")
 
 
 def _at_top(x: Counts, sign: int, peaks: Floats, quantum: float, span: float) -> Integers:
     """Of sign * x, whose blocks have these highest values."""
     highest = -np.sort(np.partition(-peaks, min(len(peaks), HIGHEST_BLOCKS) - 1)[:HIGHEST_BLOCKS])
-    found = np.zeros(0, int)
+    candidates = np.flatnonzero(peaks >= highest[-1] - (1 + BELOW) * max(JITTERS) * quantum)
+    peaks, found = peaks[candidates], np.zeros(0, int)
     for jitter in JITTERS:
         width, below = jitter * quantum, max(BELOW * jitter, LEAST_BELOW) * quantum
         recurring = highest[:-1][highest[:-1] - highest[1:] <= width]
         top = recurring[0] if len(recurring) else highest[0]
         if span <= SWING * below:
             break
-        blocks = np.flatnonzero(peaks >= top - width)
+        blocks = candidates[peaks >= top - width]
         depth = top - float(sign) * _of_blocks(x, blocks)
-        row, column = np.divmod(np.flatnonzero((depth >= 0) & (depth <= width)), STATISTICS_BLOCK)
-        at_rail = blocks[row] * STATISTICS_BLOCK + column
-        if len(at_rail) < FEWEST + PILE_UP * np.count_nonzero(_between(top - peaks, width, below)):
-            continue  # the blocks' peaks alone outnumber it, which spares a look at their samples
-        depth = top - float(sign) * _of_blocks(x, np.flatnonzero(peaks >= top - width - below))
-        just_below = np.count_nonzero(_between(depth, width, below))
-        if len(at_rail) < FEWEST + PILE_UP * just_below:
+        is_at_rail = (depth >= 0) & (depth <= width)
+        count = np.count_nonzero(is_at_rail)
+        if count <= 2 * len(found):
             continue
+        if count < FEWEST + PILE_UP * np.count_nonzero(_between(top - peaks, width, below)):
+            continue  # the blocks' peaks alone outnumber it, which spares a look at their samples
+        depth = top - float(sign) * _of_blocks(x, candidates[peaks >= top - width - below])
+        if count < FEWEST + PILE_UP * np.count_nonzero(_between(depth, width, below)):
+            continue
+        places = blocks[:, None] * STATISTICS_BLOCK + np.arange(STATISTICS_BLOCK)
+        at_rail = places.ravel()[: len(is_at_rail)][is_at_rail]
         if jitter == 0:
             found = at_rail if depth.max() > SWING * below else found
-        elif len(at_rail) > 2 * len(found) and _is_still(float(sign) * x, at_rail, width, quantum):
+        elif _is_still(float(sign) * x, at_rail, width, quantum):
             return at_rail
     return found
 

@@ -5,6 +5,7 @@ the signal grows, it lies between the two, so this works beside the source as we
 It is an outlier test against a running median of the scatter, as Hampel's (1974) is.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..medians import DEVIATIONS_PER_MEDIAN, median_of_sorted
+from ..medians import DEVIATIONS_PER_MEDIAN, median_of_sorted, mirrored
 from .kernels import repetition_breaks
 from .run import Run
 
@@ -91,6 +92,7 @@ class Repetition(NamedTuple):
     tolerance: float  # the share of the signal by which it may fail to repeat
 
 
+@lru_cache(maxsize=16)
 def repetition(period_s: float | None, rate_hz: float) -> Repetition:
     """The whole number of samples that best spans a few of the source's periods."""
     if not period_s:
@@ -138,7 +140,7 @@ class _Search:
     def _suspect_blocks(self) -> tuple[Integers, Floats]:
         """The blocks that may hold a glitch, and the standard deviation of the noise around each."""
         mean_departure, excess = repetition_breaks(self.d, self.lag, self.tolerance, BLOCK)
-        padded = np.pad(mean_departure, SCATTER_BLOCKS // 2, mode="reflect")
+        padded = mirrored(mean_departure, SCATTER_BLOCKS // 2)
         # The least of a majority is no more than the median, and spares most of the sorting.
         lower_bound = reduce(np.minimum, (padded[n : n + len(excess)] for n in range(0, SCATTER_BLOCKS, 2)))
         blocks = np.flatnonzero(excess > self.threshold * self._deviation(lower_bound))
@@ -149,7 +151,7 @@ class _Search:
 
     def _deviation(self, mean_departure: Floats) -> Floats:
         """Of Gaussian noise with this mean size. A digitiser adds its own rounding."""
-        return np.maximum(mean_departure * np.sqrt(np.pi / 2), self.quantum / 2)
+        return np.maximum(mean_departure * math.sqrt(math.pi / 2), float(self.quantum) / 2)
 
     def _differences(self, places: Integers) -> Floats:
         """(3, *places.shape): at the places, a lag before, and a lag after; near an end, on one side."""

@@ -109,9 +109,7 @@ def _cut(run: Run, start_s: float, stop_s: float) -> Run:
 
 def _strips(runs: Sequence[Run], rate_hz: float, start_s: float, stop_s: float) -> Floats:
     starts = np.arange(start_s, stop_s, STRIP_PERIOD_S)
-    strips = np.array(
-        [_resampled_differences(runs, rate_hz, start, STRIP_SAMPLES) for start in starts], np.float32
-    )
+    strips = np.array([_resampled_differences(runs, rate_hz, start, STRIP_SAMPLES) for start in starts])
     strips[:, 0] = np.nan  # no window may span two strips
     return strips.ravel()
 
@@ -128,8 +126,8 @@ def _resampled_differences(runs: Sequence[Run], rate_hz: float, start_s: float, 
         table = _table(passed, min(ratio, 1) - passed, int(2048 * min(ratio, 1)) + 2, _SIMD_TAPS)
         place = (start_s - run.start_s + (first - 1) / rate_hz) / run.interval_s
         values = interpolate(run.samples, table, place, 1 / (rate_hz * run.interval_s), stop - first + 1)
-        differences = values[1:] - values[:-1]
-        np.copyto(out[first:stop], differences, where=np.isfinite(differences))
+        differences = (values[1:] - values[:-1]).astype(np.float32)
+        np.fmin(out[first:stop], differences, out=out[first:stop])  # runs meet only where one is NaN
     return out
 
 

@@ -104,7 +104,7 @@ def _flat_stretches(differences: Floats, shortest: float) -> Integers:
     # Such a row holds a whole block of half its length, which spares most records a closer look.
     half = int(shortest) // 2
     blocks = differences[: len(differences) // half * half].reshape(-1, half)
-    if blocks[blocks[:, 0] == 0].any(axis=1).all():
+    if blocks[(blocks[:, 0] == 0) & (blocks[:, 1] == 0)].any(axis=1).all():
         return np.empty((0, 2), int)
     flat = true_runs(differences == 0)
     return flat[flat[:, 1] - flat[:, 0] >= shortest]

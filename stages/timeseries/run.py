@@ -54,5 +54,5 @@ class Run:
         """Of the means of `factor` samples at a time, after the first `skipped`."""
         if (factor, skipped) not in self._slow:
             sums = block_sums(self.samples[skipped:], factor)
-            self._slow[factor, skipped] = np.diff(sums).astype(np.float32) / factor
+            self._slow[factor, skipped] = (sums[1:] - sums[:-1]).astype(np.float32) * (1 / factor)
         return self._slow[factor, skipped]

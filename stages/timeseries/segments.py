@@ -16,6 +16,7 @@ from .masks import Mask, touched
 from .run import Run
 
 SIDES = np.array([-1, 0, 1])
+SIMD_COLUMNS = 8  # a product is faster with a multiple of this
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ def _transform_hops(
     even, odd = folded_rows(run.differences, bounds, half)
     late_s = (bounds[:-1] + 0.5) * run.interval_s - edges_s[:-1]
     lag = np.outer(frequency_hz.astype(np.float32), (2 * np.pi * late_s).astype(np.float32))
-    return _complex(cosines @ even.T, sines @ odd.T) * _complex(np.cos(lag), -np.sin(lag)) * to_start
+    real, imag = ((part @ basis).T[: len(frequency_hz)] for part, basis in ((even, cosines), (odd, sines)))
+    return _complex(real, imag) * _complex(np.cos(lag), -np.sin(lag)) * to_start
 
 
 def _complex(real: Floats, imag: Floats) -> Complexes:
@@ -103,4 +105,5 @@ def _basis(frequency_hz: tuple[float, ...], interval_s: float, half: int) -> tup
     """Cosines and sines over the first half of a row, and the factor that moves t = 0 from its middle."""
     to_middle = 2 * np.pi * np.outer(frequency_hz, half - 0.5 - np.arange(half)) * interval_s
     to_start = np.exp(-1j * to_middle[:, :1]).astype(np.complex64)
-    return np.cos(to_middle).astype(np.float32), np.sin(to_middle).astype(np.float32), to_start
+    padded = np.pad(to_middle.T, [(0, 0), (0, -len(frequency_hz) % SIMD_COLUMNS)])
+    return np.cos(padded).astype(np.float32), np.sin(padded).astype(np.float32), to_start

@@ -72,6 +72,20 @@ class LayeredModel:
         load, jacobian = self._earth.with_derivatives(log_resistivity)
         return self._fields([sea.transfer_derivative(load)[..., None] * jacobian for sea, _, _ in self._seas])
 
+    def with_derivatives(self, log_resistivity: Floats, along: Floats) -> Complexes:
+        """(stacks, frequencies, components, 1 + directions): the values, then their derivatives along some
+        directions in the model, (the model's entries, directions)."""
+        load, jacobian = self._earth.with_derivatives(log_resistivity)
+        changes = jacobian @ along
+        return self._fields(
+            [
+                np.concatenate(
+                    [sea.transfer(load)[..., None], sea.transfer_derivative(load)[..., None] * changes], -1
+                )
+                for sea, _, _ in self._seas
+            ]
+        )
+
     def _fields(self, kernels: list[Complexes]) -> Complexes:
         """From each sea's (voltage and current, frequencies, modes, wavenumbers, columns)."""
         _, frequencies, components = self._shape
