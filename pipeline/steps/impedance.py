@@ -19,7 +19,7 @@ from .results import Chunk, Reported, Summary
 from .samples import ChunkSamples
 from .stored import opened, stored_series, stored_stretch
 
-BATCH_SAMPLES = 2**18
+BATCH_SAMPLES = 2**19
 MOST_LISTED = 12  # frequencies in a warning
 
 

@@ -180,15 +180,12 @@ def _fit(data: Complexes, time_s: Floats, noise_share: Floats) -> tuple[Complexe
     value = np.einsum("sfcm,sm->sfc", trend, centre_value)
     rate = np.einsum("sfcm,sm->sfc", trend, centre_rate)
 
-    # The value is a weighted sum of the segments, and so is each mode. Take segments of unit variance.
-    terms_at_centre = basis[..., :PARABOLA] * centre_value[:, None, :]  # (stacks, segments, PARABOLA)
-    variance_line = _variance_of_sum(terms_at_centre[..., :LINE].sum(axis=-1))
-    variance_parabola = _variance_of_sum(terms_at_centre.sum(axis=-1))
+    variance_line, variance_parabola = np.array([one.variance_at_centre for one in modes]).T
     variance_value = np.where(curved, variance_parabola[:, None], variance_line[:, None])
 
     modes_in_band = np.maximum(np.ceil(count[:, None] * noise_share), FEWEST_MODES)
     is_noise = ~in_trend & (mode < np.minimum(modes_in_band, count[:, None])[..., None])
-    variance_noise_modes = (is_noise * _variance_of_sum(basis)[:, None]).sum(axis=-1)
+    variance_noise_modes = np.vecdot(is_noise, np.array([one.variance for one in modes])[:, None])
 
     # The mean of 1 / s^2 is n / (n - 1) over the true one, for n complex degrees of freedom. Allowing for
     # it makes error over stated noise 1 in rms, however few the segments. It is endless for n = 1.
@@ -205,6 +202,9 @@ class _Modes(NamedTuple):
     basis: Floats  # (segments, modes)
     centre_value: Floats  # (PARABOLA,): of each of the first three, at the stack's centre
     centre_rate: Floats  # their derivatives there, in 1/s
+    # For segments of unit variance:
+    variance: Floats  # (modes,), of each mode's amplitude
+    variance_at_centre: Floats  # (2,), of a line's value there, and of a parabola's
 
 
 @lru_cache(maxsize=256)
@@ -218,7 +218,10 @@ def _modes(times: bytes) -> _Modes:
     basis = np.zeros((len(time_s),) * 2)
     basis[kept, : len(kept)], triangle = np.linalg.qr(shapes)
     constant, linear, _ = np.linalg.inv(triangle[:PARABOLA, :PARABOLA])
-    return _Modes(basis, constant, linear / reach_s)
+    # The fitted value at the centre is a weighted sum of the segments, and so is each mode's amplitude.
+    terms_at_centre = basis[:, :PARABOLA] * constant  # (segments, PARABOLA)
+    at_centre = np.column_stack([terms_at_centre[:, :LINE].sum(axis=1), terms_at_centre.sum(axis=1)])
+    return _Modes(basis, constant, linear / reach_s, _variance_of_sum(basis), _variance_of_sum(at_centre))
 
 
 def _times_matrices(data: Complexes, matrices: Floats) -> Complexes:
@@ -227,9 +230,9 @@ def _times_matrices(data: Complexes, matrices: Floats) -> Complexes:
 
 
 def _variance_of_sum(weights: Floats) -> Floats:
-    """Of overlapping segments of unit variance, under weights (stacks, segments, ...)."""
-    neighbours = (weights[:, 1:] * weights[:, :-1]).sum(axis=1)
-    return (weights**2).sum(axis=1) + 2 * OVERLAP_CORRELATION * neighbours
+    """Of overlapping segments of unit variance, under weights (segments, sums)."""
+    neighbours = (weights[1:] * weights[:-1]).sum(axis=0)
+    return (weights**2).sum(axis=0) + 2 * OVERLAP_CORRELATION * neighbours
 
 
 def _is_curved(amplitudes: Complexes, freedom: Integers) -> Booleans:

@@ -127,28 +127,31 @@ def correlate(series: Floats, taps: Floats) -> Floats:
 
 
 @Kernel
-def interpolate(x: Floats, table: Floats, first: float, step: float, count: int) -> Floats:
-    """Low-passed values at the fractional sample numbers first + k * step; NaN where x does not reach.
+def interpolate(x: Floats, table: Floats, firsts: Floats, step: float, count: int) -> Floats:
+    """(firsts, count): low-passed values at the sample numbers first + k * step; NaN where x does not reach.
 
     Row p of `table` is the filter for the fraction p / (rows - 1), centred on column taps / 2 - 1.
     Each row sums to 1, so the local level can be kept out of the sum, where it would cost precision.
     """
     phases, taps = table.shape
-    out, starts, rows = np.empty(count), np.empty(count, np.intp), np.empty(count, np.uint32)
-    for k in range(count):
-        place = first + k * step
-        whole = np.floor(place)
-        starts[k], rows[k] = np.int32(whole) - taps // 2 + 1, np.int32((place - whole) * (phases - 1) + 0.5)
-    for k in range(count):
-        if starts[k] < 0 or starts[k] + taps > len(x):
-            out[k] = np.nan
-            continue
-        # Unsigned indices need no test for wrapping around, which would halve the speed.
-        start, row, total = np.uintp(starts[k]), rows[k], np.float32(0)
-        level = x[start]
-        for n in range(np.uintp(taps)):
-            total += table[row, n] * (x[start + n] - level)
-        out[k] = np.float64(level) + total
+    out, starts, rows = np.empty((len(firsts), count)), np.empty(count, np.intp), np.empty(count, np.uint32)
+    for strip in range(len(firsts)):
+        first, values = firsts[strip], out[strip]
+        for k in range(count):
+            place = first + k * step
+            whole = np.floor(place)
+            starts[k] = np.int32(whole) - taps // 2 + 1
+            rows[k] = np.int32((place - whole) * (phases - 1) + 0.5)
+        for k in range(count):
+            if starts[k] < 0 or starts[k] + taps > len(x):
+                values[k] = np.nan
+                continue
+            # Unsigned indices need no test for wrapping around, which would halve the speed.
+            start, row, total = np.uintp(starts[k]), rows[k], np.float32(0)
+            level = x[start]
+            for n in range(np.uintp(taps)):
+                total += table[row, n] * (x[start + n] - level)
+            values[k] = np.float64(level) + total
     return out
 
 

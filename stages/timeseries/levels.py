@@ -72,7 +72,7 @@ def to_levels(
         pieces = _pieces(runs, merged(np.concatenate([off_s, far_s])))
     first_s = start_s - margin_s(levels)
     count = round((stop_s + margin_s(levels) - first_s) * whole[0].rate_hz)
-    series = _resampled_differences(pieces, whole[0].rate_hz, first_s, count)
+    series = _whole(pieces, whole[0].rate_hz, first_s, count)
     for level in whole:
         series = series if level is whole[0] else decimate(series)
         skipped = round(margin_s(levels) * level.rate_hz)
@@ -108,27 +108,36 @@ def _cut(run: Run, start_s: float, stop_s: float) -> Run:
 
 
 def _strips(runs: Sequence[Run], rate_hz: float, start_s: float, stop_s: float) -> Floats:
-    starts = np.arange(start_s, stop_s, STRIP_PERIOD_S)
-    strips = np.array([_resampled_differences(runs, rate_hz, start, STRIP_SAMPLES) for start in starts])
+    starts_s = np.arange(start_s, stop_s, STRIP_PERIOD_S)
+    strips = np.full((len(starts_s), STRIP_SAMPLES), np.nan, np.float32)
+    for run in runs:
+        met = (starts_s <= run.stop_s) & (starts_s + STRIP_SAMPLES / rate_hz > run.start_s)
+        found = _resampled_differences(run, rate_hz, starts_s[met] - run.start_s, STRIP_SAMPLES)
+        strips[met] = np.fmin(strips[met], found)  # at most one of the two is not NaN
     strips[:, 0] = np.nan  # no window may span two strips
     return strips.ravel()
 
 
-def _resampled_differences(runs: Sequence[Run], rate_hz: float, start_s: float, count: int) -> Floats:
+def _whole(runs: Sequence[Run], rate_hz: float, start_s: float, count: int) -> Floats:
     out = np.full(count, np.nan, np.float32)
     for run in runs:
         first = max(int((run.start_s - start_s) * rate_hz), 0)
         stop = min(int((run.stop_s - start_s) * rate_hz) + 1, count)
-        if stop <= first:
-            continue
-        ratio = float(f"{rate_hz * run.interval_s:.4g}")  # rounded, so that drifting clocks share one filter
-        passed = min(_PASSED * ratio, USABLE_BAND + 0.01)
-        table = _table(passed, min(ratio, 1) - passed, int(2048 * min(ratio, 1)) + 2, _SIMD_TAPS)
-        place = (start_s - run.start_s + (first - 1) / rate_hz) / run.interval_s
-        values = interpolate(run.samples, table, place, 1 / (rate_hz * run.interval_s), stop - first + 1)
-        differences = (values[1:] - values[:-1]).astype(np.float32)
-        np.fmin(out[first:stop], differences, out=out[first:stop])  # runs meet only where one is NaN
+        if first < stop:
+            after_s = np.array([start_s - run.start_s + first / rate_hz])
+            [found] = _resampled_differences(run, rate_hz, after_s, stop - first)
+            np.fmin(out[first:stop], found, out=out[first:stop])
     return out
+
+
+def _resampled_differences(run: Run, rate_hz: float, after_s: Floats, count: int) -> Floats:
+    """(starts, count), from each of these times after the run's start. NaN where the run does not reach."""
+    ratio = float(f"{rate_hz * run.interval_s:.4g}")  # rounded, so that drifting clocks share one filter
+    passed = min(_PASSED * ratio, USABLE_BAND + 0.01)
+    table = _table(passed, min(ratio, 1) - passed, int(2048 * min(ratio, 1)) + 2, _SIMD_TAPS)
+    places = (after_s - 1 / rate_hz) / run.interval_s
+    values = interpolate(run.samples, table, places, 1 / (rate_hz * run.interval_s), count + 1)
+    return np.subtract(values[:, 1:], values[:, :-1], out=np.empty((len(places), count), np.float32))
 
 
 @lru_cache(maxsize=16)

@@ -68,7 +68,7 @@ def test_interpolate(x):
     table = np.maximum(1 - abs(np.arange(6) - 2 - np.linspace(0, 1, 11)[:, None]), 0)
     places = -4.2 + 1.3 * np.arange(800)
     inside = (np.floor(places) >= 2) & (np.floor(places) + 4 <= len(x))
-    found = kernels.interpolate(x, table, -4.2, 1.3, 800)
+    _, found = kernels.interpolate(x, table, np.array([50.0, -4.2]), 1.3, 800)
     clear = abs(places - np.rint(places)) > 1e-6
     assert_allclose(found[inside & clear], np.interp(places, np.arange(len(x)), x)[inside & clear], atol=1e-9)
     assert np.isnan(found[~inside & clear]).all()
