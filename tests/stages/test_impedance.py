@@ -12,6 +12,7 @@ from seastack.stages.mt.record import NaturalRecord
 from seastack.stages.mt.stretch import Stretch
 from seastack.stages.timeseries.levels import decimation_levels, to_levels
 from seastack.stages.timeseries.run import Run
+from support.runs import rms
 from support.signals import complex_noise, flat, two_dimensional_tensor
 
 RATE_HZ, SAMPLES = 1.0, 2**15
@@ -73,10 +74,6 @@ def errors(found):
     z = found.impedance.take(found.impedance.measured)
     true = two_dimensional_tensor(z.frequency_hz)
     return abs(z.tensor - true) / abs(true).max((1, 2), keepdims=True), abs(z.tensor - true) / z.noise
-
-
-def rms(x):
-    return np.sqrt(np.mean(np.square(x)))
 
 
 def test_a_half_space_has_45_degrees_and_its_own_resistivity():
