@@ -163,7 +163,9 @@ def _power_by_group(weights: Weights, changes: Complexes, group: Integers) -> Fl
     """(data,): each datum's terms add as complex numbers within a group, and the groups in squares."""
     sums = weights.matrix(changes, group.max(initial=0) + 1, group)
     datum = np.arange(len(weights.anchor)).repeat(np.diff(sums.indptr))
-    return np.bincount(datum, sums.data.real**2 + sums.data.imag**2, len(weights.anchor))
+    return np.bincount(datum, np.real(sums.data) ** 2 + np.imag(sums.data) ** 2, len(weights.anchor)).astype(
+        float
+    )
 
 
 def apply_weights(weights: Weights, stacks: Stacks, alpha: float | Floats = 0.03) -> Cleaned:

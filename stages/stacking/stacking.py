@@ -95,7 +95,7 @@ class Calibration:
         # the Pade approximant of a power law, which is right to second order.
         tilt = 0.5 + np.nanmean(tilts[:, [name in sensors and name[1] != "z" for name in names]], axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return Calibration(1 / gain, tilt[:, None] - tilts, tilt)
+            return Calibration(np.reciprocal(gain), tilt[:, None] - tilts, tilt)
 
     def segments(self, counts: Complexes, moment: Complexes) -> Segments:
         """In V/(A m^2) and 1/m^2.

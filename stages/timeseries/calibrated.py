@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Complexes, Counts, Floats
 
 WEAKEST_RESPONSE = 1e-3  # of the strongest. Dividing by less would return little but noise.
 
@@ -16,7 +16,7 @@ def known_band(response: Complexes) -> Floats:
 
 
 def calibrated(
-    counts: Floats, interval_s: float, response: Callable[[Floats], Complexes], later_s: float = 0.0
+    counts: Counts, interval_s: float, response: Callable[[Floats], Complexes], later_s: float = 0.0
 ) -> Floats:
     """The field, in V/m or A/m, at times `later_s` after those of the samples. NaN stays NaN.
 

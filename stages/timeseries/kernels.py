@@ -127,7 +127,7 @@ def correlate(series: Floats, taps: Floats) -> Floats:
 
 
 @Kernel
-def interpolate(x: Floats, table: Floats, firsts: Floats, step: float, count: int) -> Floats:
+def interpolate(x: Counts, table: Floats, firsts: Floats, step: float, count: int) -> Floats:
     """(firsts, count): low-passed values at the sample numbers first + k * step; NaN where x does not reach.
 
     Row p of `table` is the filter for the fraction p / (rows - 1), centred on column taps / 2 - 1.
