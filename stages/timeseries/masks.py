@@ -15,6 +15,7 @@ from .run import Run
 
 GROSS = 5  # times the threshold: no natural burst is that sharp, or that loud in one field alone
 SHORTEST_FLAT_S, SHORTEST_FLAT_SAMPLES = 2.0, 128  # both: a quiet digitiser repeats itself for less
+LARGEST_SAMPLE = 1e17  # beyond is a fill value, such as netCDF's 1e37, whose square no float32 can hold
 TOGETHER_S = 1.0  # suspects this close in E and H are one event
 LEVEL_S = 10.0  # the level on each side of a step is the median of this long, and of ten samples at least
 
@@ -91,8 +92,8 @@ def inspect(run: Run, period_s: float | None, threshold: float = 6.0) -> Inspect
 
 
 def _bridged(run: Run) -> tuple[Run, Integers]:
-    """With straight lines across the samples that are not finite; and the numbers of those."""
-    if run.samples.dtype.kind == "i" or (good := np.isfinite(run.samples)).all():
+    """With straight lines across the samples that are missing; and the numbers of those."""
+    if run.samples.dtype.kind == "i" or (good := abs(run.samples) < LARGEST_SAMPLE).all():
         return run, np.zeros(0, int)
     x, missing = run.samples.copy(), np.flatnonzero(~good)
     x[missing] = np.interp(missing, np.flatnonzero(good), x[good]) if good.any() else 0

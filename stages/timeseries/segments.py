@@ -55,7 +55,7 @@ def transform_segments(
         inside = np.flatnonzero((bounds >= 0) & (bounds < len(run.samples)))
         if len(inside) < 3:
             continue
-        hops = _transform_hops(run, bounds[inside], edges_s[inside], hop_s, three_hz.ravel())
+        hops = _transform_hops(run, bounds[inside], edges_s[inside], three_hz.ravel())
         below, centre, above = hops.reshape(*three_hz.shape, -1)
         centre = centre[:, 1:] + centre[:, :-1]
         below, above = np.diff(below), np.diff(above)
@@ -77,14 +77,12 @@ def usual_amplitude(amplitudes: Complexes) -> Floats:
     return np.quantile(size, 0.75, axis=0) if len(size) else np.zeros(size.shape[1])
 
 
-def _transform_hops(
-    run: Run, bounds: Integers, edges_s: Floats, hop_s: float, frequency_hz: Floats
-) -> Complexes:
+def _transform_hops(run: Run, bounds: Integers, edges_s: Floats, frequency_hz: Floats) -> Complexes:
     """(frequencies, hops): the plain Fourier sums of each hop's differences, with t from its edge.
 
     bounds: (hops + 1,), each hop's first difference. edges_s: its time, from the run's start.
     """
-    half = int(hop_s / run.interval_s) // 2 + 1
+    half = (int(np.diff(bounds).max()) + 1) // 2
     cosines, sines, to_start = _basis(tuple(frequency_hz), run.interval_s, half)
     # About its middle, a hop's even part meets only the cosines and its odd part the sines: half the work.
     even, odd = folded_rows(run.differences, bounds, half)

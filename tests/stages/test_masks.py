@@ -213,3 +213,22 @@ def test_integer_counts_give_the_masks_and_series_that_floats_do(offset):
     assert {mask.reason for mask in masks} >= {"spike", "step", "flat"}
     assert masks_of(integers, 4.0) == masks
     assert_allclose(repaired(integers, masks).samples, repaired(floats, masks).samples, atol=0.01)
+
+
+@pytest.mark.parametrize("fill", [np.nan, np.inf, 9.97e36, -1e300])
+def test_a_fill_value_is_a_missing_sample(fill):
+    run = noise_run(6, count=4000)
+    run.samples[2000:2003] = fill
+    inspection = inspect(run, 4.0)
+    assert found(decide_masks({"ex": [inspection]})["ex"]) == [("nan", 200)]
+    assert np.isfinite(inspection.run.statistics).all()
+
+
+@pytest.mark.parametrize("scale", [1e-14, 1e-6, 1e9])
+def test_the_unit_of_the_samples_changes_no_mask(scale):
+    run, _ = passing_source(np.random.default_rng(7), 50.0, 4.0)
+    x = run.samples + np.random.default_rng(8).random(len(run.samples))
+    x[9000] += 50_000
+    x[15_000:] += 9000
+    plain, scaled = (found(masks_of(replace(run, samples=one), 4.0)) for one in (x, x * scale))
+    assert plain == scaled == [("spike", 180), ("step", 300)]
