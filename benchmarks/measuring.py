@@ -1,6 +1,5 @@
 """Whole processes, timed and weighed."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -9,6 +8,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from seastack.pipeline.results.opening import read_manifest
 from seastack.pipeline.simulate import Scenario, simulate
 
 # An installed package has its byte code.
@@ -49,7 +49,7 @@ def cold_run(survey: Path, out: Path, workers: int) -> Cost:
 
 def stage_seconds(out: Path) -> dict[str, float]:
     """Of the last run into this folder."""
-    return {one["name"]: one["seconds"] for one in json.loads((out / "manifest.json").read_text())["stages"]}
+    return {stage.name: stage.seconds for stage in read_manifest(out).stages}
 
 
 def listed(seconds: dict[str, float]) -> str:

@@ -30,14 +30,6 @@ def upper_median(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else np.nan
 
 
-def median_of_sorted(values: Floats) -> Floats:
-    """Along the last axis. Sorting first is several times as fast as numpy's median."""
-    count = values.shape[-1]
-    return (values[..., (count - 1) // 2] + values[..., count // 2]) / 2
-
-
-def mirrored(values: Floats, reach: int) -> Floats:
-    """(values + 2 reach,): continued past both ends by their mirror images."""
-    if len(values) <= reach:
-        return np.pad(values, reach, mode="reflect")
-    return np.concatenate([values[reach:0:-1], values, values[-2 : -reach - 2 : -1]])
+def median_of_sorted(values: Floats) -> float:
+    """Of (values,) in order."""
+    return float(values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2

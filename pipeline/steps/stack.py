@@ -42,7 +42,7 @@ def stack(
     dead = _dead(blocks, calibration, channels, summary)
     live = {name: sensor for name, sensor in calibration.items() if name not in dead}
     slope = impedance_slope(impedance.load().value, segments.frequency_hz)
-    from_counts = stacking.Calibration.of(calibration, segments.frequency_hz, blocks.components)
+    from_counts = stacking.CountsToFields.of(calibration, segments.frequency_hz, blocks.components)
     stacker = Stacker(segments, from_counts, dead, deployment.attitude.epochs(live), slope, deployment.clock)
     position_m = receiver.easting_m, receiver.northing_m, receiver.depth_m
 

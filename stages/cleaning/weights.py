@@ -161,11 +161,7 @@ def _variance(weights: Weights, change: Complexes, group: Integers, apart: Boole
 
 def _power_by_group(weights: Weights, changes: Complexes, group: Integers) -> Floats:
     """(data,): each datum's terms add as complex numbers within a group, and the groups in squares."""
-    sums = weights.matrix(changes, group.max(initial=0) + 1, group)
-    datum = np.arange(len(weights.anchor)).repeat(np.diff(sums.indptr))
-    return np.bincount(datum, np.real(sums.data) ** 2 + np.imag(sums.data) ** 2, len(weights.anchor)).astype(
-        float
-    )
+    return abs(weights.matrix(changes, group.max(initial=0) + 1, group)).power(2).sum(axis=1)
 
 
 def apply_weights(weights: Weights, stacks: Stacks, alpha: float | Floats = 0.03) -> Cleaned:

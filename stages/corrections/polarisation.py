@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Booleans, Complexes, Floats
+from ..arrays import Complexes, Floats
 from ..forward.layered.model import LayeredModel
 from ..forward.sea import Sea
 from ..forward.stand_in import stand_in_earth
+from ..stacking.heading import PAIRS
 from ..stacks import Stacks
 from .angles import Angles, angles_of, circular
 
@@ -17,7 +18,6 @@ NEAREST_DIPOLE_LENGTHS = 1.0
 # radial part. This is how far that ratio may be off: when it is taken as 1, and when it is modelled.
 ROUGH_RATIO_ERROR, MODELLED_RATIO_ERROR = 1.0, 0.3
 MODELLED_AT_ONCE = 512  # stacks: a model takes 100 kB for each
-FIELDS = slice(0, 2), slice(2, 4)  # the horizontal components of E and of H
 
 
 def rough_angles(stacks: Stacks, dipole_length_m: float, position_error_m: float) -> list[Angles]:
@@ -35,7 +35,8 @@ def modelled_angles(
 ) -> list[Angles]:
     """As `rough_angles`, against a layered earth that has the stacks' amplitudes, which no turn changes."""
     earth = stand_in_earth(stacks, sea, dipole_length_m)
-    stacks = stacks.take(np.any([_usable(stacks, pair, dipole_length_m) for pair in FIELDS], axis=(0, 2)))
+    variances = [_variance(stacks, pair, dipole_length_m) for pair in PAIRS.values()]
+    stacks = stacks.take(np.any(np.isfinite(variances), axis=(0, 2)))
     thickness_m, rows = np.array(earth.thickness_m), np.arange(len(stacks.geometry))
     if len(rows) == 0:
         return rough_angles(stacks, dipole_length_m, position_error_m)
@@ -61,28 +62,23 @@ def _angles(
         + (2 * position_error_m / range_m) ** 2
     )
     found = []
-    for pair in FIELDS:
-        size, noise = _size_and_noise(stacks, pair)
+    for pair in PAIRS.values():
         plus, minus = (
             measured * modelled.conj()
             for measured, modelled in zip(
                 circular(stacks.values[..., pair]), circular(expected[..., pair]), strict=True
             )
         )
-        usable = _usable(stacks, pair, dipole_length_m)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            # A quarter of the noise's power lies across the field and in phase with it.
-            variance = np.where(usable, (noise / size) ** 2 / 4 + LEAST_ERROR**2, np.inf)
+        variance = _variance(stacks, pair, dipole_length_m)
         found.append(angles_of(geometry.time_s, geometry.length_s, plus, minus, variance, bias))
     return found
 
 
-def _size_and_noise(stacks: Stacks, pair: slice) -> tuple[Floats, Floats]:
-    return np.linalg.norm(stacks.values[..., pair], axis=-1), np.linalg.norm(stacks.noise[..., pair], axis=-1)
-
-
-def _usable(stacks: Stacks, pair: slice, dipole_length_m: float) -> Booleans:
-    """(stacks, frequencies)."""
-    size, noise = _size_and_noise(stacks, pair)
+def _variance(stacks: Stacks, pair: slice, dipole_length_m: float) -> Floats:
+    """(stacks, frequencies), of one field's angle in rad^2; infinite where it is unusable."""
+    size, noise = (np.linalg.norm(part[..., pair], axis=-1) for part in (stacks.values, stacks.noise))
     is_away = abs(stacks.geometry.offset_m) > NEAREST_DIPOLE_LENGTHS * dipole_length_m
-    return (size > CLEAR_OF_NOISE * noise) & is_away[:, None]
+    usable = (size > CLEAR_OF_NOISE * noise) & is_away[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # A quarter of the noise's power lies across the field and in phase with it.
+        return np.where(usable, (noise / size) ** 2 / 4 + LEAST_ERROR**2, np.inf)

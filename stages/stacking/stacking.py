@@ -75,7 +75,7 @@ class Stacked:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class CountsToFields:
     """From counts to fields along each sensor. The first two are (frequencies, components)."""
 
     per_count: Complexes  # NaN without a sensor
@@ -83,7 +83,7 @@ class Calibration:
     tilt: Complexes  # (frequencies,), as in `Segments`
 
     @staticmethod
-    def of(sensors: Mapping[str, Sensor], frequency_hz: Floats, components: int) -> "Calibration":
+    def of(sensors: Mapping[str, Sensor], frequency_hz: Floats, components: int) -> "CountsToFields":
         names = COMPONENTS[:components]
         gain = np.full((len(frequency_hz), len(names)), np.nan, complex)
         tilts = gain.copy()
@@ -95,7 +95,7 @@ class Calibration:
         # the Pade approximant of a power law, which is right to second order.
         tilt = 0.5 + np.nanmean(tilts[:, [name in sensors and name[1] != "z" for name in names]], axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return Calibration(np.reciprocal(gain), tilt[:, None] - tilts, tilt)
+            return CountsToFields(np.reciprocal(gain), tilt[:, None] - tilts, tilt)
 
     def segments(self, counts: Complexes, moment: Complexes) -> Segments:
         """In V/(A m^2) and 1/m^2.

@@ -70,7 +70,7 @@ class Stacker:
     """What holds for all of a receiver's tows."""
 
     grid: SegmentGrid
-    calibration: stacking.Calibration
+    from_counts: stacking.CountsToFields
     dead: Collection[str]  # horizontal sensors that are absent or dead, and dead vertical ones
     epochs: Sequence[SensorEpoch]  # of the live sensors
     impedance_slope: Complexes
@@ -92,7 +92,7 @@ class Stacker:
         time_s = block.time_s[:, None] + from_centre_s
         moment = np.where(is_real[..., None], moment[index], np.nan)
 
-        along = self.calibration.segments(counts[:, index], moment)
+        along = self.from_counts.segments(counts[:, index], moment)
         level = on_level_axes(along, time_s, hop_s, self.epochs)
         cycles = frequency_hz * hop_s
         separate = stacking.stack(

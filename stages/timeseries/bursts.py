@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Booleans, Floats
 from ..intervals import runs as true_runs
 from ..intervals import widened
-from ..medians import median_of_sorted, mirrored
+from ..medians import median
 from .glitches import low_rate_factor, repetition
 from .masks import Mask
 from .prediction import filtered, prediction_filter
@@ -70,7 +70,7 @@ def find_bursts(
         return []
     residual_power, field_power = of_both(residual_squares), of_both(field_squares)
     # Each channel of E counts by its own noise.
-    usual_power = _median(residual_power.compress(is_whole, axis=1))[:, None] + 1e-30
+    usual_power = median(residual_power.compress(is_whole, axis=1), axis=1)[:, None] + 1e-30
     residual_power, field_power = ((one / usual_power).sum(axis=0) for one in (residual_power, field_power))
 
     background = _background(residual_power, is_whole)
@@ -78,7 +78,7 @@ def find_bursts(
         repeating = electric[:, lag:] * electric[:, :-lag] + magnetic[:, lag:] * magnetic[:, :-lag]
         source_power = (abs(_block_means(repeating, blocks)) / usual_power).sum(axis=0)
         background = np.maximum(background, tolerance**2 * source_power)
-    usual_share = _median(residual_power[is_whole]) / (_median(field_power[is_whole]) + 1e-30)
+    usual_share = median(residual_power[is_whole]) / (median(field_power[is_whole]) + 1e-30)
     is_unexplained = residual_power > np.clip(usual_share, *UNEXPLAINED) * field_power
     is_loud = is_unexplained & (residual_power > LOUD * background)
 
@@ -133,10 +133,6 @@ class _Series:
         return _Series(start_s, 1 / step_s, e, h, np.all(valid[used], 0)) if len(e) and len(h) else None
 
 
-def _median(values: Floats) -> Floats:
-    return median_of_sorted(np.sort(np.ascontiguousarray(values)))
-
-
 def _block_means(values: Floats, blocks: int) -> Floats:
     return values[:, : blocks * BLOCK].reshape(len(values), blocks, BLOCK) @ np.full(BLOCK, 1 / BLOCK, "f4")
 
@@ -144,7 +140,7 @@ def _block_means(values: Floats, blocks: int) -> Floats:
 def _background(power: Floats, is_whole: Booleans) -> Floats:
     """(blocks,): the larger of the medians before and after, so that noise which sets in is no burst."""
     whole, hop = power[is_whole], SIDE_BLOCKS // 8
-    padded = mirrored(whole, SIDE_BLOCKS + hop)
-    medians = _median(np.lib.stride_tricks.sliding_window_view(padded, SIDE_BLOCKS)[::hop])
+    padded = np.pad(whole, SIDE_BLOCKS + hop, mode="reflect")
+    medians = median(np.lib.stride_tricks.sliding_window_view(padded, SIDE_BLOCKS)[::hop], axis=1)
     before = np.cumsum(is_whole) // hop + 1
     return np.maximum(medians[before], medians[before + SIDE_BLOCKS // hop])

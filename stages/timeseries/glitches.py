@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..medians import DEVIATIONS_PER_MEDIAN, median_of_sorted, mirrored
+from ..medians import DEVIATIONS_PER_MEDIAN, median_of_sorted
 from .kernels import repetition_breaks
 from .run import Run
 
@@ -140,7 +140,7 @@ class _Search:
     def _suspect_blocks(self) -> tuple[Integers, Floats]:
         """The blocks that may hold a glitch, and the standard deviation of the noise around each."""
         mean_departure, excess = repetition_breaks(self.d, self.lag, self.tolerance, BLOCK)
-        padded = mirrored(mean_departure, SCATTER_BLOCKS // 2)
+        padded = np.pad(mean_departure, SCATTER_BLOCKS // 2, mode="reflect")
         # The least of a majority is no more than the median, and spares most of the sorting.
         lower_bound = reduce(np.minimum, (padded[n : n + len(excess)] for n in range(0, SCATTER_BLOCKS, 2)))
         blocks = np.flatnonzero(excess > self.threshold * self._deviation(lower_bound))

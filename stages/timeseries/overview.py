@@ -51,7 +51,7 @@ def spectrogram(runs: Sequence[Run], rate_hz: float, centres_s: Floats) -> tuple
     return bands.frequency_hz, density
 
 
-class _Bands(NamedTuple):
+class _SpectrogramBands(NamedTuple):
     taper: Floats
     bins: slice
     weight: Floats  # (bins,): from the power of the differences to its share of its band's density
@@ -60,7 +60,7 @@ class _Bands(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def _bands(rate_hz: float) -> _Bands:
+def _bands(rate_hz: float) -> _SpectrogramBands:
     length = int(2 ** np.ceil(np.log2(max(32 * rate_hz, 256))))
     bins = np.arange(3, int(USABLE_BAND * length))
     starts = np.unique(np.floor(BANDS_PER_DECADE * np.log10(bins)), return_index=True)[1]
@@ -68,6 +68,6 @@ def _bands(rate_hz: float) -> _Bands:
     taper = np.hanning(length)
     gain = (2 * np.sin(np.pi * bins / length)) ** 2 * rate_hz * (taper @ taper) / 2
     frequency_hz = np.add.reduceat(bins, starts) / widths * rate_hz / length
-    return _Bands(
+    return _SpectrogramBands(
         taper, slice(bins[0], bins[-1] + 1), 1 / (gain * widths.repeat(widths)), starts, frequency_hz
     )

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Booleans, Floats
 from ..intervals import widened
-from ..medians import median_of_sorted
+from ..medians import median
 from .kernels import correlate
 
 MOST_ROWS = 2048  # of the regression, spread evenly over the record
@@ -35,7 +35,7 @@ def prediction_filter(e: Floats, h: Floats, valid: Booleans, reach: int, whiten:
 
     rows = sliding_window_view(series, taps, axis=1)[:, starts].astype(float)  # (channels, rows, taps)
     row_power = np.einsum("crt,crt->cr", rows, rows) / taps
-    usual_power = median_of_sorted(np.sort(row_power)) + 1e-300
+    usual_power = median(row_power, axis=1) + 1e-300
     is_usual = (row_power <= LOUD * usual_power[:, None]).all(axis=0)
     scale = np.sqrt(usual_power)
     columns = (rows[:, is_usual] / scale[:, None, None]).swapaxes(1, 2)  # (channels, taps, rows)

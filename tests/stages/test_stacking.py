@@ -124,6 +124,8 @@ def test_calibration_undoes_gain_moment_and_skewed_sensors():
         n: Sensor(flat(g), a)
         for n, g, a in zip(("ex", "ey", "hx", "hy"), gains, np.degrees(azimuths), strict=True)
     }
-    along_sensors = stacking.Calibration.of(sensors, np.array([0.25]), 4).segments(counts, np.array([[3e5j]]))
+    along_sensors = stacking.CountsToFields.of(sensors, np.array([0.25]), 4).segments(
+        counts, np.array([[3e5j]])
+    )
     level = on_level_axes(along_sensors, np.zeros(1), 4.0, [SensorEpoch(-np.inf, np.inf, sensors)])
     assert_allclose(level.value[0, 0], field)

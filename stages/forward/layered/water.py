@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import MU_0, Complexes, Floats
 from ..sea import Sea
 from .hankel import HankelGrid
-from .layers import TE, TM
+from .layers import TE, TM, propagation_constant
 from .wire import Dipoles
 
 ALONG, ACROSS, VERTICAL_E, VERTICAL_H = range(4)  # the rows of `WaterColumn.matrix`
@@ -21,7 +21,7 @@ class WaterColumn:
         self._resistivity = np.array(self.sea.resistivity_ohm_m)
         resistivity = self._resistivity[:, None, None, None]
         self._iwu, k = 2j * np.pi * MU_0 * frequency_hz[:, None, None], grid.wavenumber
-        self._gamma = gamma = np.sqrt(k**2 + self._iwu / resistivity)
+        self._gamma = gamma = propagation_constant(k**2, np.imag(self._iwu) / resistivity)
         self._intrinsic = intrinsic = np.concatenate([gamma * resistivity, self._iwu / gamma], axis=2)
         decay = np.exp(-gamma * (self._bottom_m - self._top_m)[:, None, None, None])
 
